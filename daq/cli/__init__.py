@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from daq.cli import acquire, analyze, control, recorded, reporting, rigs, service, viewing
+from daq.cli import acquire, ambient, analyze, control, recorded, reporting, rigs, service, viewing
 from daq.core.errors import DaqError, InputError
 from daq.core.version import __version__
 
@@ -46,6 +46,7 @@ for _command in (
     _settings = {"ignore_unknown_options": _command is control.set_}
     app.command(_command.__name__.rstrip("_"), context_settings=_settings)(_command)
 app.add_typer(analyze.app, name="analyze")
+app.add_typer(ambient.app, name="ambient")
 
 
 def _print_version(asked: bool) -> None:

@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import Annotated, TextIO
+from typing import Annotated, Literal, TextIO
 
 import typer
 
@@ -16,6 +16,13 @@ Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Operator = Annotated[str | None, typer.Option(help="Who runs it; stored with the run.")]
 SampleName = Annotated[str | None, typer.Option(help="What is measured; stored with the run.")]
 Notes = Annotated[str | None, typer.Option(help="Anything else to store with the run.")]
+Zone = Annotated[
+    str | None,
+    typer.Option("--tz", metavar="ZONE", help="The files' time zone. Default: this computer's."),
+]
+DateOrder = Annotated[
+    Literal["dmy", "mdy"] | None, typer.Option(help="For files that do not show it.")
+]
 
 
 def new_file(path: Path, option: str) -> TextIO:

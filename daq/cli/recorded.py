@@ -1,7 +1,7 @@
 """Commands on run folders: import, info, verify and mark."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 import typer
 
@@ -17,13 +17,8 @@ def import_(
     name: Annotated[
         str | None, typer.Option(metavar="STREAM", help="The stream's name. Default: smps.")
     ] = None,
-    tz: Annotated[
-        str | None,
-        typer.Option(metavar="ZONE", help="The files' time zone. Default: this computer's."),
-    ] = None,
-    date_order: Annotated[
-        Literal["dmy", "mdy"] | None, typer.Option(help="For files that do not show it.")
-    ] = None,
+    tz: arg.Zone = None,
+    date_order: arg.DateOrder = None,
     operator: arg.Operator = None,
     sample: arg.SampleName = None,
     notes: arg.Notes = None,

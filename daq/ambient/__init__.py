@@ -1,0 +1,1 @@
+"""Field methods for roadsides and tunnels, as pure functions."""
