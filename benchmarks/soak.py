@@ -50,12 +50,17 @@ async def fault(bench: Any, kind: str, name: str, rng: random.Random) -> None:
 
 
 async def measure(clock: daq.Clock) -> dict[str, float]:
-    """Of this process, the broker and the recorder. Counts are the least of a few looks."""
+    """Of this process, the broker and the recorder. Counts are the least of a few looks.
+
+    A checkpoint opens the data file and the journal's log, so the looks must outlast one, in
+    real time.
+    """
     processes = [psutil.Process(), *psutil.Process().children()]
     handles = "num_handles" if sys.platform == "win32" else "num_fds"
     looks = []
-    for _ in range(5):
-        await clock.sleep(61)
+    for _ in range(12):
+        await clock.sleep(30)
+        await asyncio.sleep(0.3)
         looks.append((sum(getattr(p, handles)() for p in processes), len(asyncio.all_tasks())))
     return {
         "memory_mb": round(sum(p.memory_info().rss for p in processes) / 1e6, 1),

@@ -74,6 +74,10 @@ class Sender:
         """Whether messages wait, and the recorder has acknowledged none for a while."""
         return self.backlog > 0 and time.monotonic() - self._progress_at > 2 * _PATIENCE
 
+    def allow_for_start(self, seconds: float) -> None:
+        """Wait this much longer for the first acknowledgement before being `stalled`."""
+        self._progress_at = time.monotonic() + seconds
+
     async def run(self, topics: Topics) -> NoReturn:
         """Send to one run for ever."""
         self.run_known = True

@@ -77,6 +77,9 @@ def print_summary(path: Path, as_json: bool) -> None:
     lines = [f"{path}: {kind} run {about.id} of {about.name}, times in {about.timezone}"]
     lines += [f"{key}: {summary[key]}" for key in ("operator", "sample", "notes") if summary[key]]
     print(console.plain("\n".join(lines)))
+    if about.buffer_of:
+        print(console.plain(f"This is the buffer of {about.buffer_of}. The recorder has the data."))
+        return
     console.print_table(
         ("stream", "readings", "first", "last"),
         [

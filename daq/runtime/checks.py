@@ -16,6 +16,8 @@ from daq.runtime.nodes import Nodes
 from daq.runtime.simulation import check_simulation
 from daq.runtime.watch import Lineage
 
+_BETWEEN_NODES = 2.0  # s; another node sends its latest value once a second
+
 
 @dataclass(frozen=True)
 class CheckedRig:
@@ -92,10 +94,12 @@ class CheckedRig:
         self.catalogue.channel(options.channel, f"{where}.channel")
         stream = options.channel.partition(".")[0]
         self._check_point(stream, options.point, where)
-        for node in {self.nodes.owner[name] for name in self.outputs_of(options, where)}:
+        nodes = {self.nodes.owner[name] for name in self.outputs_of(options, where)}
+        for node in nodes:
             self._check_visible(stream, node, f"{where}.channel")
         self._check_safe_values(options, where)
         period = self.lineage.period(stream)
+        period += _BETWEEN_NODES if nodes != {self._home(stream)} else 0
         if options.stale_after is not None and options.stale_after <= period:
             raise InputError(f"{where}.stale_after: {stream} can take {period:g} s for a reading.")
 
@@ -105,10 +109,9 @@ class CheckedRig:
         for one in (one for one in self.instruments if one.stream == stream):
             for name in self.outputs_of(options, where).get(one.name, ()):
                 safe = one.limits[name].safe
-                too_high = (
-                    isinstance(safe, float) and options.above is not None and safe > options.above
-                )
-                if too_high and name.startswith(f"{channel}_"):
+                if not isinstance(safe, float) or not name.startswith(f"{channel}_"):
+                    continue
+                if options.above is not None and safe > options.above:
                     raise InputError(
                         f"{where}: the safe value of {one.name}.{name} is above its limit."
                     )

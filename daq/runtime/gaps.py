@@ -46,8 +46,9 @@ class Gaps:
     def polled(self, started: int, interval: int) -> None:
         """After each poll. Many that come too seldom in a row are one gap a minute."""
         previous, self._polled = self._polled, started
-        missed = 0 if previous is None else round((started - previous) / interval) - 1
-        if missed > 0 and previous is not None and self._covered is None:
+        previous = started if previous is None else previous
+        missed = round((started - previous) / interval) - 1
+        if missed > 0 and self._covered is None:
             count, since, _ = self._missed or (0, previous, 0)
             self._missed = (count + missed, since, started)
         if self._missed and (missed <= 0 or started - self._missed[1] > _OVERRUN_REPORTS):

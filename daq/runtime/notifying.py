@@ -4,7 +4,6 @@ The URLs hold secrets. So no message here quotes one, nor the text of another li
 """
 
 import asyncio
-import contextlib
 import logging
 import os
 import time
@@ -73,10 +72,13 @@ class Notifier:
 
     async def flush(self) -> None:
         """At the end: try once more to send what waits, for a few seconds at most."""
+
+        async def deliver() -> None:
+            await asyncio.gather(*(target.deliver() for target in self._targets))
+
         try:
-            with contextlib.suppress(TimeoutError):
-                async with asyncio.timeout(FLUSH_PATIENCE):
-                    await asyncio.gather(*(target.deliver() for target in self._targets))
+            # Not a time-out: in a cancelled task, Python 3.11.2 raises that as a cancellation.
+            await race(deliver(), asyncio.sleep(FLUSH_PATIENCE))
         finally:
             for target in (*self._targets, *self._monitors):
                 target.close()

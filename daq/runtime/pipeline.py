@@ -24,9 +24,11 @@ from daq.runtime.recovery import open_outbox
 from daq.runtime.supervisor import Child
 from daq.storage.folder import RunFolder, RunInfo
 from daq.storage.repair import mend_journal
+from daq.storage.snapshot import Snapshot
 
 log = logging.getLogger(__name__)
 _PATIENCE_AT_END = 10.0
+_CHILDREN_START = 20.0  # two interpreters, on a computer that may still be booting
 _REMOTE_WINDOW_BYTES = 128_000  # statuses queue behind it: for a second, at 1 Mbit/s
 HUNG = 120.0
 """Seconds without any answer after which the recorder or the built-in broker is killed."""
@@ -61,8 +63,16 @@ class Pipeline:
         if damage is not None:
             log.error("%s", damage)
             self.feed.event("damage", "run", damage)
+        if outbox.last == 0:
+            self._recall_newest()
         self.sender = Sender(self.feed, self._broker, node)
         self.peers = Peers(node, others, self._broker) if others else None
+
+    def _recall_newest(self) -> None:
+        """A new outbox in an old run learns where the streams end, so that the gap is recorded."""
+        snapshot = Snapshot(self.folder.path)
+        for name in snapshot.measured():
+            self.feed.progress(name).newest = max(p.extent.last_time for p in snapshot.pieces[name])
 
     @property
     def refused(self) -> int:
@@ -87,6 +97,7 @@ class Pipeline:
             if broker is not None:
                 stack.push_async_callback(broker.stop, 2.0)
                 self._write_credentials(stack)
+                self.sender.allow_for_start(_CHILDREN_START)
             recorder = Child("recorder", job)
             stack.push_async_callback(self._finish, recorder)
             await race(

@@ -333,6 +333,11 @@ BROKER = '[broker]\nurl = "mqtt://127.0.0.1:1"\n'
     [
         ("", ["check"], "the nodes main, oven need a [broker]"),
         (BROKER + ON, ["check"], "procedure: it acts on instruments of both main and oven"),
+        (
+            BROKER + '[interlocks.hot]\nchannel = "air.wall"\nstale_after = "11s"\n',
+            ["check"],
+            "stale_after: air can take 12 s",
+        ),
         (BROKER, ["run", "--simulate", "--node", "ovn"], "no node 'ovn'. Did you mean 'oven'?"),
     ],
 )

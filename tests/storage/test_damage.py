@@ -26,6 +26,7 @@ VIEWER = "import h5py, sys; file = h5py.File(*sys.argv[1:]); print(flush=True); 
 async def sitting(folder, *counts, until="files"):
     """A node and its recorder, without a broker. They die when the readings have got so far."""
     feed = Pipeline(folder, folder.info(), RealClock(), None).feed
+    newest = feed.progress("cpc").newest
     feed.declare(CPC)
     for count in counts:
         feed.add("cpc", Reading(T0 + count * SECOND, {"count": count, "status": f"fine {count}"}))
@@ -42,6 +43,7 @@ async def sitting(folder, *counts, until="files"):
     await feed.close()
     if until == "files":
         write_files(folder)
+    return newest
 
 
 @pytest.fixture
@@ -199,7 +201,7 @@ async def test_a_damaged_outbox_is_set_aside(folder, harm, then):
     assert "outbox.sqlite" in problems(folder)[0]
     if then == "recover":
         recover(folder)
-    await sitting(folder, 4)
+    assert await sitting(folder, 4) == T0 + 2 * SECOND  # where the gap's event begins
     (kept,) = folder.damaged.glob("*outbox.sqlite")
     assert stored(folder) == [0, 1, 2, 4]
     assert kept.name in reports(folder)
