@@ -5,6 +5,7 @@ import typer
 from daq.cli.analyze_collector import collector
 from daq.cli.analyze_decay import decay
 from daq.cli.analyze_density import density
+from daq.cli.analyze_exposure import exposure
 from daq.cli.analyze_partition import partition
 from daq.cli.analyze_transmission import transmission
 
@@ -14,3 +15,4 @@ app.command()(density)
 app.command()(transmission)
 app.command()(collector)
 app.command()(decay)
+app.command()(exposure)

@@ -1,0 +1,149 @@
+"""`daq analyze exposure`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from daq.cli import analysing, methods, sampling
+from daq.cli import arguments as arg
+from daq.core.errors import InputError
+
+if TYPE_CHECKING:
+    from daq.analysis.results import Provenance
+    from daq.processors.context import Context
+
+Inputs = Annotated[
+    list[Path] | None,
+    typer.Argument(
+        metavar="[SCENARIOS.toml] [RUN|FILE]",
+        help="The scenarios, a measured size distribution, or both.",
+    ),
+]
+
+
+def exposure(
+    inputs: Inputs = None,
+    gas_ug_m3: Annotated[
+        float | None, typer.Option(help="DEHP in the gas, if there is no file of scenarios.")
+    ] = None,
+    start: analysing.From = None,
+    end: analysing.To = None,
+    stream: analysing.StreamName = None,
+    point: analysing.Point = None,
+    config: analysing.OtherConfig = None,
+    tz: arg.Zone = None,
+    date_order: arg.DateOrder = None,
+    example: methods.Example = False,
+    figure: methods.Figure = None,
+    as_json: arg.Json = False,
+) -> None:
+    """Doses of a semi-volatile compound, from measured particles or a modelled house."""
+    import msgspec
+
+    from daq.analysis.exposure import analyse_exposure
+    from daq.analysis.exposure_measured import from_run
+    from daq.analysis.exposure_plan import parse_plan
+    from daq.analysis.results import Provenance
+    from daq.cli import console
+    from daq.cli.exposure_tables import show
+    from daq.core.zones import local_zone_name
+    from daq.processors.context import Context
+    from daq.runtime.config import load_rig
+
+    scenarios, data = _sort_inputs(inputs or [], example, gas_ug_m3)
+    is_run = data is not None and (data.is_dir() or data.suffix.lower() == ".h5")
+    _refuse_unless(is_run, "a run", {"--from": start, "--to": end, "--point": point})
+    is_file = data is not None and not is_run
+    _refuse_unless(is_file, "a file of scans", {"--tz": tz, "--date-order": date_order})
+    _refuse_unless(data is not None, "a run or a file of scans", {"--stream": stream})
+    table = {"gas_ug_m3": gas_ug_m3} if scenarios is None else _read_table(scenarios)
+
+    source = analysing.open_source(data, config) if data and is_run else None
+    context = source.context if source else load_rig(config).context if config else Context()
+    try:
+        plan = parse_plan(table, context, measured=data is not None)
+    except InputError as error:
+        raise InputError(f"{scenarios or config or data}: {error}") from None
+    measured = None
+    if source is not None:
+        period = analysing.period_of(source, start, end)
+        measured = from_run(source, period, stream, point)
+    elif data is not None:
+        from daq.analysis.exposure_file import from_file
+
+        measured = from_file(data, tz or local_zone_name(), date_order, stream, context)
+    provenance = Provenance.of(source) if source else _without_run(context, is_file)
+    named = {"scenarios": scenarios and scenarios.name, "data": data and data.name, "point": point}
+    result = analyse_exposure(plan, measured, provenance, named)
+
+    if figure is not None:
+        from daq.report.exposure import exposure_figure
+
+        methods.write_figure(figure, exposure_figure(result).svg)
+    if source is not None:
+        analysing.deliver(source, "exposure", result, as_json, lambda: show(result))
+    elif as_json:
+        console.print_json(msgspec.json.decode(msgspec.json.encode(result)))
+    else:
+        show(result)
+        for warning in result.warnings:
+            print(console.plain(f"warning: {warning}"))
+
+
+def _sort_inputs(
+    inputs: list[Path], example: bool, gas_ug_m3: float | None
+) -> tuple[Path | None, Path | None]:
+    """The file of scenarios, and the measurement."""
+    scenarios = [path for path in inputs if path.suffix.lower() == ".toml"]
+    data = [path for path in inputs if path not in scenarios]
+    if example and (inputs or gas_ug_m3 is not None):
+        raise InputError("--example brings its own input. Give no other.")
+    if example:
+        return methods.example_input("exposure.toml"), None
+    if len(scenarios) > 1 or len(data) > 1:
+        raise InputError(
+            "give at most one .toml file of scenarios, and one run or file of scans. "
+            "daq import joins several files into a run."
+        )
+    if bool(scenarios) == (gas_ug_m3 is not None):
+        raise InputError(
+            "give the gas concentration in either a file of scenarios, whose name ends in .toml, "
+            "or --gas-ug-m3. --example writes such a file."
+        )
+    sampling.within(gas_ug_m3, "--gas-ug-m3", 0, 1e6)
+    if data and not data[0].exists():
+        raise InputError(f"{data[0]} does not exist.")
+    return next(iter(scenarios), None), next(iter(data), None)
+
+
+def _refuse_unless(applies: bool, what: str, options: dict[str, str | None]) -> None:
+    for option, value in options.items():
+        if value is not None and not applies:
+            raise InputError(f"{option} is only for {what}.")
+
+
+def _read_table(path: Path) -> dict[str, Any]:
+    import tomllib
+
+    from daq.formats.text import read_text
+    from daq.runtime.config import _toml_hint
+
+    text = read_text(path, 1_000_000).content
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: {error}.{_toml_hint(text, str(error))}") from None
+    except RecursionError:
+        raise InputError(f"{path}: its brackets are nested too deeply.") from None
+
+
+def _without_run(context: "Context", from_file: bool) -> "Provenance":
+    from daq.analysis.results import Provenance
+    from daq.core.clock import RealClock
+    from daq.core.times import SECOND, iso
+    from daq.core.version import __version__
+
+    origin, now = "file" if from_file else "model", iso(RealClock().now() // SECOND * SECOND)
+    known = context.model_dump(exclude_defaults=True)
+    return Provenance("", origin, now, f"chamber-daq {__version__}", known)
