@@ -27,8 +27,8 @@ def analyse_exposure(
     sweep = [_compute(case, measured, plan.age_groups) for case in plan.sweep]
     warnings = [*(measured.warnings if measured else ()), *_gathered(scenarios, sweep)]
     for scenario in scenarios:
-        steps = [step.doses for step in sweep if step.name == scenario.name]
-        if steps and all(step == steps[0] for step in steps):
+        steps = [_daily(step) for step in sweep if step.name == scenario.name]
+        if steps and np.allclose(steps, steps[0], rtol=1e-9, atol=0, equal_nan=True):
             warnings.append(f"{scenario.name}: The sweep of {plan.sweep_key} changes no dose.")
     held = any(case.scenario.gas_temperature_c is None for case in plan.sweep)
     if plan.sweep_key == "temperature_c" and held:
@@ -45,6 +45,11 @@ def analyse_exposure(
         sweep_key=plan.sweep_key,
         sweep=sweep,
     )
+
+
+def _daily(one: ScenarioResult) -> list[float]:
+    every = (d for g in one.doses.values() for d in (*g.routes.values(), *g.lung.values()))
+    return [_or_nan(dose.ug_kg_day) for dose in every]
 
 
 def _gathered(scenarios: list[ScenarioResult], sweep: list[ScenarioResult]) -> list[str]:

@@ -1,6 +1,6 @@
 """The air of one exposure case: its particles, and the compound in the gas and on each size."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.constants import hour, zero_Celsius
@@ -9,11 +9,13 @@ from daq.analysis.exposure_measured import Measured, Particles
 from daq.analysis.exposure_plan import Case
 from daq.physics import distribution, indoor, partition
 from daq.physics.air import Air, Array
+from daq.physics.coagulation import Coagulation
 from daq.physics.deposition import Enclosure, wall_loss_rate
 
 _EDGES = np.geomspace(1e-9, 1e-4, 101)
 _BOUNDS = np.column_stack([_EDGES[:-1], _EDGES[1:]])
 _ROOM_C = 25.0
+_NEGLIGIBLE = 0.1
 
 
 @dataclass(frozen=True)
@@ -47,8 +49,15 @@ def breathed_air(case: Case, measured: Measured | None) -> Breathed:
                 "give temperature_c in a file of scenarios."
             )
     air = Air((_ROOM_C if celsius is None else celsius) + zero_Celsius)
-    found = used.particles if used and case.aerosol == "measured" else _in_house(case, used, air)
-    particles = Particles(found.diameter, found.bounds, found.number * scenario.aerosol_factor)
+    if used and case.aerosol == "measured":
+        particles = replace(used.particles, number=used.particles.number * scenario.aerosol_factor)
+    else:
+        particles, coagulated = _in_house(case, used, air)
+        if coagulated > _NEGLIGIBLE:
+            caveats.append(
+                "The house model has no coagulation. Here it would take about a tenth or more of "
+                "the spheres' surface, mostly from the smallest."
+            )
     volume = particles.number * np.pi / 6 * particles.diameter**3
     surface = particles.number * np.pi * particles.diameter**2
     if material.specific_surface:
@@ -87,7 +96,8 @@ def _gas(case: Case, temperature: float) -> float:
     return float(gas * here / there)
 
 
-def _in_house(case: Case, outdoors: Measured | None, air: Air) -> Particles:
+def _in_house(case: Case, outdoors: Measured | None, air: Air) -> tuple[Particles, float]:
+    """Also the share of the surface that coagulation would take, to first order."""
     house, density = case.scenario.house, case.material.effective_density
     if outdoors is None:
         own = [(m.number_cm3 * 1e6, m.median_nm * 1e-9, m.gsd) for m in house.outdoor.values()]
@@ -99,10 +109,17 @@ def _in_house(case: Case, outdoors: Measured | None, air: Air) -> Particles:
     sources = [(s.number_per_h / hour, s.median_nm * 1e-9, s.gsd) for s in house.sources.values()]
     room = Enclosure.furnished_room(house.volume_m3)
     walls = room.volume * wall_loss_rate(diameter, room, house.friction_velocity_m_s, density, air)
-    number = indoor.steady_state(
-        diameter, outdoor.number, _binned(sources, bounds), walls, house.ventilation(), density, air
-    )
-    return Particles(diameter, bounds, number)
+
+    def inside(outside: Array | float, emission: Array) -> Array:
+        flows = house.ventilation()
+        return indoor.steady_state(diameter, outside, emission, walls, flows, density, air)
+
+    number = inside(outdoor.number, _binned(sources, bounds)) * case.scenario.aerosol_factor
+    surface, coagulated = float(distribution.surface(number, diameter)), 0.0
+    if surface and len(diameter) > 1:
+        change = inside(0.0, Coagulation(diameter, density, air).rate(number) * room.volume)
+        coagulated = -float(distribution.surface(change, diameter)) / surface
+    return Particles(diameter, bounds, number), coagulated
 
 
 def _binned(modes: list[tuple[float, float, float]], bounds: Array) -> Array:

@@ -13,7 +13,6 @@ from daq.processors.partition_models import SPHERE_CAVEAT
 
 _CUT_OFF = 0.1
 _COARSE = 2.5e-6
-_COAGULATING = 2e11
 _INERTIAL = 0.3e-6
 
 
@@ -83,8 +82,6 @@ def _of_house(case: Case, breathed: Breathed) -> Iterator[str]:
         inside = distribution.lognormal(1.0, median, source.gsd, bounds).sum()
         if inside < 0.95 and source.number_per_h:
             yield f"The range of sizes holds only {inside:.0%} of the surface of source {name!r}."
-    if breathed.particles.number.sum() > _COAGULATING:
-        yield "At over 200,000 particles per cm³ coagulation matters. The house model has none."
 
 
 def _of_body(case: Case, breathed: Breathed, skin_velocity: Array) -> Iterator[str]:
@@ -105,7 +102,7 @@ def _of_body(case: Case, breathed: Breathed, skin_velocity: Array) -> Iterator[s
         )
     if case.scenario.skin.particle_velocity_m_h is None and breathed.particle.sum() > 0:
         yield (
-            "The dose from particles through the skin is good to an order of magnitude only: it "
+            "The dose from particles through the skin may be out by a factor of ten or more: it "
             "depends on posture, draught and warmth. skin.particle_velocity_m_h takes a measured "
             "deposition velocity."
         )
@@ -123,6 +120,6 @@ def _of_dust(case: Case) -> Iterator[str]:
     own = case.scenario.compounds.get(name)
     if case.absorption.dust_skin_fraction and (own is None or own.dust_skin_fraction is None):
         yield (
-            "The skin's uptake from dust is the lowest of the published values, which differ by a "
-            f"factor of 20 or more. compounds.{name}.dust_skin_fraction sets another."
+            "The skin's uptake from dust is a low estimate: others are 20 to 1,700 times as high. "
+            "The compound's dust_skin_fraction sets another."
         )

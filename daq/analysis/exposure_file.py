@@ -11,7 +11,7 @@ from daq.core.flags import Flag
 from daq.core.stream import DNDLOGDP
 from daq.core.zones import parse_zone
 from daq.formats.readers import read_file
-from daq.formats.stamps import TimeRules
+from daq.formats.rules import TimeRules
 from daq.physics import distribution
 from daq.processors.concentration import size_bins
 from daq.processors.context import Context
@@ -45,4 +45,7 @@ def from_file(
     number = values[rows] * distribution.log_widths(bounds) * context.dilution(description.name)
     inherited, left_out = int(np.bitwise_or.reduce(flags[rows])), len(every) - len(rows)
     scans = Scans(description, every[rows], diameter, bounds, number * 1e6, inherited, left_out)
-    return mean_of(scans, imported.zone or zone, None, imported.notes)
+    notes = list(imported.notes)
+    if context.dilution_factor and description.name not in context.dilution_factor:
+        notes.append(f"No dilution_factor is applied: this file's stream is {description.name!r}.")
+    return mean_of(scans, imported.zone or zone, None, notes)

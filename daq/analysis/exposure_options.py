@@ -8,7 +8,6 @@ import pydantic
 from pydantic import AfterValidator, Field
 from scipy.constants import day, hour
 
-from daq.core.errors import suggest
 from daq.core.options import Name, Options
 from daq.physics import doses, indoor, partition
 from daq.processors.context import OwnMaterial
@@ -18,7 +17,7 @@ from daq.processors.own_compounds import OwnCompound
 def _one_of(choices: Collection[str]) -> AfterValidator:
     def check(text: str) -> str:
         if text not in choices:
-            raise ValueError(f"{text!r} is not known. {suggest(text, choices)}")
+            raise ValueError(f"should be one of {', '.join(choices)}; not {text!r}")
         return text
 
     return AfterValidator(check)
@@ -54,7 +53,7 @@ class IndoorSource(_Mode):
 class House(Options):
     """`[house]`. The defaults are the thesis's base house."""
 
-    volume_m3: float = Field(300, gt=0, le=1e6)
+    volume_m3: float = Field(300, ge=1e-3, le=1e6)
     natural_m3_h: Flow = 90
     leakage_m3_h: Flow = 90
     supply_m3_h: Flow = 0

@@ -1,13 +1,14 @@
 """From the table of a scenario file to the cases that are to be computed, all checked."""
 
 import dataclasses
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from scipy.constants import hour, zero_Celsius
 
-from daq.analysis.exposure_options import AbsorbedCompound, Scenario, Study, in_si
+from daq.analysis.exposure_options import COLDEST_C, AbsorbedCompound, Scenario, Study, in_si
 from daq.core.errors import InputError
 from daq.core.options import parse_options
 from daq.physics import doses, skin
@@ -49,8 +50,13 @@ def parse_plan(table: Mapping[str, Any], context: Context, *, measured: bool) ->
     study = parse_options(Study, {key: table[key] for key in table.keys() - shared.keys()}, "")
     cases, swept = [], []
     for name, own in (study.scenarios or {"base": {}}).items():
-        where, merged = f"scenarios.{name}" if study.scenarios else "", _merged(shared, own)
-        case = _case(name, None, parse_options(Scenario, merged, where), where, context, measured)
+        where, merged = f"scenarios.{name}", _merged(shared, own)
+        try:
+            case = _case(name, None, merged, context, measured)
+        except InputError as error:
+            key = re.split("[.:]", str(error))[0]
+            at_top = not study.scenarios or (key in shared and key not in own)
+            raise InputError(str(error) if at_top else f"{where}.{error}") from None
         if case.aerosol == "measured" and "house" in own:
             raise InputError(f'{where}.house: it has no effect with aerosol = "measured".')
         cases.append(case)
@@ -61,8 +67,7 @@ def parse_plan(table: Mapping[str, Any], context: Context, *, measured: bool) ->
             for part in reversed(study.sweep.key.split(".")):
                 change = {part: change}
             try:
-                scenario = parse_options(Scenario, _merged(merged, change), "")
-                swept.append(_case(name, value, scenario, "", context, measured))
+                swept.append(_case(name, value, _merged(merged, change), context, measured))
             except InputError as error:
                 raise InputError(f"sweep: {error}") from None
     if measured and all(case.aerosol == "house" for case in cases):
@@ -81,33 +86,35 @@ def _merged(under: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]
 
 
 def _case(
-    name: str, swept: float | None, scenario: Scenario, where: str, context: Context, measured: bool
+    name: str, swept: float | None, table: dict[str, Any], context: Context, measured: bool
 ) -> Case:
-    try:
-        if scenario.gas_ug_m3 is None:
-            raise InputError("gas_ug_m3: this key is required.")
-        for other in scenario.compounds:  # a misspelt name must not pass as an unused compound
-            _compound(other, scenario, context)
-        compound = _compound(scenario.compound, scenario, context)
-        if scenario.gas_temperature_c is not None and compound.antoine is None:
-            raise InputError(f"gas_temperature_c: it needs compounds.{compound.name}.antoine.")
-        aerosol = _aerosol(scenario, measured)
-        # The rig's material is that of the particles which it measured.
-        material = scenario.material or (None if aerosol == "house" else context.material)
-        known = Context(materials=context.materials | scenario.materials)
-        return Case(
-            name=name,
-            swept=swept,
-            scenario=scenario,
-            aerosol=aerosol,
-            gas_ug_m3=scenario.gas_ug_m3,
-            compound=compound,
-            absorption=_absorption(compound, scenario),
-            material_name=material,
-            material=known.find_material(material),
+    scenario = parse_options(Scenario, table, "")
+    if scenario.gas_ug_m3 is None:
+        raise InputError("gas_ug_m3: this key is required.")
+    for other in scenario.compounds:  # a misspelt name must not pass as an unused compound
+        _compound(other, scenario, context)
+    compound = _compound(scenario.compound, scenario, context)
+    has_curve = compound.vapour_pressure_at(COLDEST_C + zero_Celsius) > 0
+    if scenario.gas_temperature_c is not None and not has_curve:
+        raise InputError(
+            f"gas_temperature_c: it needs compounds.{compound.name}.antoine, with a vapour "
+            f"pressure above 0 down to {COLDEST_C} °C."
         )
-    except InputError as error:
-        raise InputError(f"{where}.{error}" if where else str(error)) from None
+    aerosol = _aerosol(scenario, measured)
+    # The rig's material is that of the particles which it measured.
+    material = scenario.material or (None if aerosol == "house" else context.material)
+    known = Context(materials=context.materials | scenario.materials)
+    return Case(
+        name=name,
+        swept=swept,
+        scenario=scenario,
+        aerosol=aerosol,
+        gas_ug_m3=scenario.gas_ug_m3,
+        compound=compound,
+        absorption=_absorption(compound, scenario),
+        material_name=material,
+        material=known.find_material(material),
+    )
 
 
 def _aerosol(scenario: Scenario, measured: bool) -> str:

@@ -64,7 +64,7 @@ def exposure(
     try:
         plan = parse_plan(table, context, measured=data is not None)
     except InputError as error:
-        raise InputError(f"{scenarios or config or data}: {error}") from None
+        raise InputError(console.plain(f"{scenarios or config or data}: {error}")) from None
     measured = None
     if source is not None:
         period = analysing.period_of(source, start, end)
@@ -132,7 +132,7 @@ def _read_table(path: Path) -> dict[str, Any]:
     text = read_text(path, 1_000_000).content
     try:
         return tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
+    except ValueError as error:
         raise InputError(f"{path}: {error}.{_toml_hint(text, str(error))}") from None
     except RecursionError:
         raise InputError(f"{path}: its brackets are nested too deeply.") from None

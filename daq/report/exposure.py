@@ -109,7 +109,7 @@ def _lung(axes: Axes, scenarios: list[ScenarioResult], group: str) -> None:
     _stack(axes, places, parts)
     axes.set_yticks(places, [short(one.name, 14) for one in scenarios])
     axes.set_ylim(top=-0.7 - 0.6 * (len(scenarios) + 0.4))  # room for the legend
-    axes.locator_params(axis="x", nbins=3)
+    axes.locator_params(axis="x", nbins=4)
     axes.set(title=f"{drawing.letter(2)} In the lung, {group}", xlabel=f"Deposited ({_DAILY})")
     axes.legend(loc="upper left", handlelength=1)
 
@@ -123,7 +123,7 @@ def _sweep(axes: Axes, result: ExposureResult, group: str) -> None:
         line.set(**_line(index))
     if values.min() > 0 and values.max() > 30 * values.min():
         plotting.log_axis(axes, "x", plotting.log_limits(values, 1.3), 4)
-    axes.set_ylim(bottom=0)
+    axes.set_ylim(0, axes.get_ylim()[1] * 1.05)
     axes.set(
         title=f"{drawing.letter(3)} Sweep, {group}",
         xlabel=short(str(result.sweep_key), 32),
