@@ -6,7 +6,18 @@ from typing import Annotated
 
 import typer
 
-from daq.cli import acquire, ambient, analyze, control, recorded, reporting, rigs, service, viewing
+from daq.cli import (
+    acquire,
+    ambient,
+    analyze,
+    control,
+    recorded,
+    reporting,
+    rigs,
+    service,
+    transfer,
+    viewing,
+)
 from daq.core.errors import DaqError, InputError
 from daq.core.version import __version__
 
@@ -31,7 +42,8 @@ for _command in (
     control.clear,
     control.stop,
     recorded.mark,
-    recorded.import_,
+    transfer.import_,
+    transfer.export,
     acquire.replay,
     recorded.info,
     recorded.verify,
@@ -75,5 +87,7 @@ def main() -> None:
     try:
         app(prog_name="daq")
     except (DaqError, OSError, sqlite3.Error) as error:
-        print(f"error: {error}", file=sys.stderr)
+        from daq.cli.console import plain
+
+        print(plain(f"error: {error}"), file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

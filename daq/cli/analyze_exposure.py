@@ -124,18 +124,10 @@ def _refuse_unless(applies: bool, what: str, options: dict[str, str | None]) -> 
 
 
 def _read_table(path: Path) -> dict[str, Any]:
-    import tomllib
-
     from daq.formats.text import read_text
-    from daq.runtime.config import _toml_hint
+    from daq.formats.toml_text import LARGEST_TOML, parse_toml
 
-    text = read_text(path, 1_000_000).content
-    try:
-        return tomllib.loads(text)
-    except ValueError as error:
-        raise InputError(f"{path}: {error}.{_toml_hint(text, str(error))}") from None
-    except RecursionError:
-        raise InputError(f"{path}: its brackets are nested too deeply.") from None
+    return parse_toml(read_text(path, LARGEST_TOML).content, path)
 
 
 def _without_run(context: "Context", from_file: bool) -> "Provenance":

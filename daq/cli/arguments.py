@@ -23,6 +23,13 @@ Zone = Annotated[
 DateOrder = Annotated[
     Literal["dmy", "mdy"] | None, typer.Option(help="For files that do not show it.")
 ]
+Decimal = Annotated[
+    Literal["point", "comma"] | None, typer.Option(help="The mark, for tables that do not show it.")
+]
+Stamps = Annotated[
+    Literal["start", "end"] | None,
+    typer.Option(help="Which end of its period a time marks. Default: start, or as a file shows."),
+]
 
 
 def new_file(path: Path, option: str) -> TextIO:

@@ -1,4 +1,4 @@
-"""Commands on run folders: import, info, verify and mark."""
+"""Commands on run folders: info, verify and mark."""
 
 from pathlib import Path
 from typing import Annotated
@@ -9,46 +9,6 @@ from daq.cli import arguments as arg
 from daq.core.errors import InputError
 
 _LISTED = 10
-
-
-def import_(
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="TSI AIM SMPS exports.")],
-    out: arg.NewRun,
-    name: Annotated[
-        str | None, typer.Option(metavar="STREAM", help="The stream's name. Default: smps.")
-    ] = None,
-    tz: arg.Zone = None,
-    date_order: arg.DateOrder = None,
-    operator: arg.Operator = None,
-    sample: arg.SampleName = None,
-    notes: arg.Notes = None,
-    as_json: arg.Json = False,
-) -> None:
-    """Read vendor files into a new or an imported run."""
-    from daq.cli import console
-    from daq.core.stream import check_name
-    from daq.runtime.importing import import_files
-
-    try:
-        if name is not None:
-            check_name(name)
-            check_name(f"{name}_concentration")
-    except ValueError as error:
-        raise InputError(f"--name: {error}.") from None
-    metadata = {"timezone": tz, "operator": operator, "sample": sample, "notes": notes}
-    with console.progress() as report:
-        outcomes = import_files(files, out, name, date_order, metadata, report)
-    if as_json:
-        console.print_json({"run": str(out), "files": [vars(outcome) for outcome in outcomes]})
-        return
-    for outcome in outcomes:
-        added = ", ".join(f"{count} readings into {s}" for s, count in outcome.added.items())
-        print(console.plain(f"{outcome.file}: {outcome.format}, {added}"))
-        for note in outcome.notes:
-            print(console.plain(f"  note: {note}"))
-    assumed = "" if tz else " (assumed; --tz sets another)"
-    print(f"Times were read as {outcomes[0].timezone}{assumed}.\n")
-    print_summary(out, as_json=False)
 
 
 def info(run: arg.RunPath, as_json: arg.Json = False) -> None:

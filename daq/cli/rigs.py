@@ -169,6 +169,7 @@ def simulate(
     """Serve one simulated device on loopback, for any client."""
     import asyncio
 
+    from daq.core import plugins
     from daq.core.clock import RealClock
     from daq.runtime import signals
     from daq.runtime.simulation import bench_class
@@ -176,11 +177,18 @@ def simulate(
     async def serve(stop: asyncio.Event) -> None:
         laboratory = bench_class()
         async with laboratory(RealClock()) as bench:
+            table = {"driver": driver}
             try:
-                bound = await bench.serve("device", {"driver": driver}, port)
+                if (
+                    driver in plugins.names("drivers")
+                    and plugins.load("drivers", driver).reads_files
+                ):
+                    address = bench.write_files("device", table)
+                else:
+                    address = f"tcp://127.0.0.1:{await bench.serve('device', table, port)}"
             except OSError:
                 raise InputError(f"--port: {port} is in use, or is not allowed.") from None
-            print(f"Simulating {driver} at tcp://127.0.0.1:{bound} (Ctrl-C stops)", flush=True)
+            print(f"Simulating {driver} at {address} (Ctrl-C stops)", flush=True)
             await stop.wait()
 
     signals.run_until_stopped(serve)

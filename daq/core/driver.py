@@ -74,7 +74,8 @@ class Driver(ABC):
     channels: Sequence[Channel] = ()
     axes: Sequence[Axis] = ()
     attributes: Mapping[str, Attribute] = {}
-    """These three describe the stream. `__init__` and `setup` may set them."""
+    """These three describe the stream. `__init__` and `setup` may set them, and so may `read`
+    for the samples that it returns."""
 
     settings: Sequence[Setting] = ()
     """What `write` can set. `__init__` must declare them; `identify` may refine their limits."""
@@ -82,6 +83,9 @@ class Driver(ABC):
     parts: ClassVar[tuple[str, ...]] = ()
     """Keys whose tables configure other drivers, for an instrument made of several devices. It has
     no address of its own, and gets its parts' drivers through `attach`."""
+
+    reads_files: ClassVar[bool] = False
+    """Its address is a path, which it finds in `link.address`. The link carries nothing."""
 
     stream_suffix: ClassVar[str] = ""
     """Added to the instrument's name, where a processor is to give its results that name."""
@@ -99,7 +103,8 @@ class Driver(ABC):
     """How many seconds before its poll a sample can have started. Older ones are flagged late."""
 
     last_time: int | None = None
-    """The time of the newest reading so far, also from before a restart. Set before each read."""
+    """The time of the newest reading so far, also from before a restart. Set before `identify`
+    and before each read."""
 
     def __init__(self, link: Link, options: Any, clock: Clock) -> None:
         """Must not talk to the instrument: `daq check` makes drivers too."""

@@ -50,6 +50,7 @@ class Link(ABC):
     """One instrument's conversation. Text is Latin-1, so every byte has a character."""
 
     line: LineSettings
+    address: str
     memory: dict[type, object]
     """For `Driver.carried_over`: a link lasts as long as the process."""
 

@@ -63,7 +63,10 @@ def _explain(model: type[Options], problem: ErrorDetails, also: tuple[str, ...])
     if problem["type"] == "missing":
         return "this key is required."
     if problem["type"] == "value_error":
-        return problem["msg"].removeprefix("Value error, ").rstrip(".") + "."
+        text = problem["msg"].removeprefix("Value error, ").rstrip(".")
+        return text if text.endswith("?") else f"{text}."
+    if problem["type"] in ("too_short", "too_long"):  # the message ends with the length
+        return problem["msg"].replace(" after validation", "") + "."
     if problem["type"] in ("model_type", "dict_type"):
         return f"should be a table, not {problem['input']!r}."
     return f"{problem['msg'].removeprefix('Input ')}, not {problem['input']!r}."

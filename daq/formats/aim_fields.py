@@ -1,14 +1,19 @@
 """The header and the per-scan fields of an AIM export, under names that all versions share."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Mapping
 from typing import Any
+
+import numpy as np
 
 from daq.core.errors import InputError
 from daq.core.flags import Flag
 from daq.core.stream import Attribute, Channel
-from daq.formats.aim_layout import Section
-from daq.formats.cells import is_missing, label_key, label_unit, to_number, to_numbers
+from daq.formats.aim_layout import Array, Section
+from daq.formats.cells import cells_to_numbers, is_missing, label_key, label_unit, to_numbers
+from daq.formats.labels import slug
+from daq.formats.local_time import Times, parse_stamps
+from daq.formats.rules import TimeRules
 
 # Channel, then the keys of its labels in AIM 8 to 11.
 _NUMERIC = (
@@ -41,7 +46,7 @@ _NUMERIC = (
     (Channel("vendor_mode", "nm", "AIM's mode, in the export's weighting"), "mode"),
     (Channel("vendor_gsd", "1", "AIM's GSD, in the export's weighting"), "geostddev"),
 )
-_KNOWN = {key: channel for channel, keys in _NUMERIC for key in keys.split()}
+SMPS_FIELDS = {key: channel for channel, keys in _NUMERIC for key in keys.split()}
 _STATUS_KEYS = (
     "statusflag",
     "instrumenterrors",
@@ -49,20 +54,17 @@ _STATUS_KEYS = (
     "classifiererrors",
     "communicationstatus",
     "neutralizerstatus",
+    "errors",
+    "alarmtriggered",
 )
-_ALL_WELL = ("normal scan", "0", "on", "ok")
-STAMP_KEYS = ("date", "starttime", "datetimesamplestart")
+_ALL_WELL = ("normal scan", "0", "on", "ok", "no")
+_STAMP_KEYS = ("date", "starttime", "datetimesamplestart")
 STATUS = Channel("status", long_name="AIM's status, where it is not normal", text=True)
 
 
-def is_per_file(label: str) -> bool:
+def _is_per_file(label: str) -> bool:
     """Whether a header line names the file. As an attribute it would split the stream."""
     return label_key(label) in ("samplefile", "sampledata", "datasetname")
-
-
-def slug(label: str) -> str:
-    """A label as a name for a channel or an attribute."""
-    return re.sub(r"[^a-z0-9]+", "_", label.lower())[:50].strip("_")
 
 
 def header_values(section: Section) -> dict[str, str]:
@@ -75,22 +77,21 @@ def header_attributes(section: Section) -> dict[str, Attribute]:
     """The header as attributes of the stream."""
     attributes: dict[str, Attribute] = {}
     for label, value in header_values(section).items():
-        if not is_per_file(label) and not is_missing(value):
+        if not _is_per_file(label) and not is_missing(value):
             number = re.fullmatch(r"[0-9]+,[0-9]+(?:[eE][+-]?[0-9]+)?", value)
             attributes[f"aim_{slug(label)}"] = value.replace(",", ".") if number else value
     return attributes
 
 
-def field_columns(section: Section, where: Callable[[int], str]) -> dict[Channel, Any]:
+def field_columns(section: Section, known: Mapping[str, Channel]) -> dict[Channel, Any]:
     """Every per-scan field but the time, the status and the total. Unknown ones are kept too."""
     columns: dict[Channel, Any] = {}
     for label, cells in section.fields.items():
         key = label_key(label)
-        if key in STAMP_KEYS or key in _STATUS_KEYS or key.startswith("totalconc"):
+        if key in _STAMP_KEYS or key in _STATUS_KEYS or key.startswith("totalconc"):
             continue
-        known = _KNOWN.get(key)
-        if known is not None and known not in columns:
-            columns[known] = field_numbers(section, label, where)
+        if key in known and known[key] not in columns:
+            columns[known[key]] = _numbers(section, label)
         elif not all(map(is_missing, cells)):
             name = f"aim_{slug(label) or 'field'}"
             while any(channel.name == name for channel in columns) or name.endswith(
@@ -108,17 +109,63 @@ def field_columns(section: Section, where: Callable[[int], str]) -> dict[Channel
     return columns
 
 
-def field_numbers(section: Section, label: str, where: Callable[[int], str]) -> list[float]:
-    """A field that must be numeric."""
-    cells = section.fields[label]
-    numbers: dict[str, float] = {}
-    for index, cell in enumerate(cells):
-        if cell not in numbers:
-            try:
-                numbers[cell] = to_number(cell, section.decimal)
-            except ValueError as error:
-                raise InputError(f"{where(index)}: {label}: {error}.") from None
-    return [numbers[cell] for cell in cells]
+def _numbers(section: Section, label: str) -> Array:
+    return cells_to_numbers(section.fields[label], section.decimal, label, section.where)
+
+
+def times(section: Section, rules: TimeRules, notes: list[str]) -> Times:
+    """When each scan started."""
+    by_key = {label_key(label): cells for label, cells in section.fields.items()}
+    parts = [by_key[key] for key in _STAMP_KEYS if key in by_key]
+    if not parts:
+        raise InputError(f"{section.table}: there is no Date and Start Time.")
+    if len(parts) > 1:  # a spreadsheet's dates come with a time of midnight
+        parts[0] = [date.removesuffix(" 00:00:00") for date in parts[0]]
+    stamps = [" ".join(cells) for cells in zip(*parts, strict=True)]
+    names = (value for label, value in header_values(section).items() if _is_per_file(label))
+    hints = " | ".join([*names, *by_key.get("datasetname", [])[:1]])
+    return parse_stamps(stamps, rules, section.where, hints, notes)
+
+
+def units(header: dict[str, str], table: str) -> str:
+    """Whether values are per "bin" or per "dlogdp". `header` is by the keys of its labels."""
+    written = header.get("units", "")
+    plain = written.lower().replace(" ", "")
+    if plain == "dw/dlogdp":
+        return "dlogdp"
+    if plain in ("concentration(dw)", "dw", "concentration"):
+        return "bin"
+    raise InputError(
+        f"{table}: the Units above it are {written or 'missing'!r}. Export again from AIM with "
+        "dW/dlogDp or Concentration (DW)."
+    )
+
+
+def total_label(section: Section) -> str | None:
+    """The label of AIM's own total."""
+    return next(
+        (label for label in section.fields if label_key(label).startswith("totalconc")), None
+    )
+
+
+def checked_total(
+    section: Section, units: str, sums: Array, flags: list[int], notes: list[str]
+) -> dict[Channel, Any]:
+    """AIM's own total. Scans whose bins' `sums` miss it get a warning."""
+    if (label := total_label(section)) is None:
+        notes.append(f"{section.where(0)}: the export has no totals to check the bins against.")
+        return {}
+    total = _numbers(section, label)
+    rounding = 0.0005 * len(section.midpoints)  # AIM prints three decimals at the least
+    wrong = np.flatnonzero(np.abs(sums - total) > 0.005 * total + rounding)
+    for scan in wrong:
+        flags[scan] |= Flag.INCONSISTENT
+    if wrong.size:
+        notes.append(
+            f"{section.where(int(wrong[0]))}: the bins do not add up to AIM's total in "
+            f"{wrong.size} scans, starting with this one. They are flagged inconsistent."
+        )
+    return {Channel("vendor_total", units, "AIM's total, in the export's weighting"): total}
 
 
 def statuses(section: Section) -> tuple[list[str], list[int]]:

@@ -1,6 +1,6 @@
-"""Finds the scans in a TSI AIM SMPS export, whether they are rows or columns.
+"""Finds the scans in a TSI AIM export of size distributions, whether they are rows or columns.
 
-Everything is found by its label. `aim_smps` gives the cells their meaning.
+Everything is found by its label. `aim_smps` and `aim_ops` give the cells their meaning.
 """
 
 import re
@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from daq.core.errors import InputError
-from daq.formats.cells import Row, label_key, rows, to_numbers
+from daq.formats.cells import Row, label_key, rows, to_numbers, trimmed
 from daq.formats.text import Text
 
 _TABLE_START = re.compile(
@@ -19,7 +19,7 @@ _TABLE_START = re.compile(
 )
 _TABLE_KEYS = ("sample", "scannumber")
 _SIZE_LABEL = re.compile(r"[0-9]+(?:[.,][0-9]+)?(?:[eE][+-]?[0-9]+)?")
-_MIDPOINT = "diametermidpoint"
+_MIDPOINT = ("diametermidpoint", "midpointdiameter")
 Array = NDArray[np.float64]
 
 
@@ -27,6 +27,7 @@ Array = NDArray[np.float64]
 class Section:
     """One export. Several can be joined end to end in a file."""
 
+    path: str
     header: list[list[str]]
     line: int
     decimal: str = "."
@@ -40,30 +41,43 @@ class Section:
     ramp: Array | None = None
     """Raw data, a row for each time: the time, then a diameter and a count for every scan."""
 
+    @property
+    def table(self) -> str:
+        """Its place, to begin a message with."""
+        return f"{self.path}, table at line {self.line}"
+
+    def where(self, scan: int) -> str:
+        """The place of a scan."""
+        return f"{self.path}, {self.places[scan]}"
+
 
 def is_aim_table(text: Text) -> bool:
     """Whether the file has AIM's table of samples."""
     return _TABLE_START.search(text.content, 0, 200_000) is not None
 
 
-def sections(text: Text, notes: list[str]) -> Iterator[Section]:
-    """The exports in a file for which `is_aim_table` holds."""
+def delimiter_of(text: Text) -> str:
+    """Of a file for which `is_aim_table` holds."""
     match = _TABLE_START.search(text.content)
     assert match is not None
+    return match[1]
+
+
+def sections(text: Text, notes: list[str]) -> Iterator[Section]:
+    """The exports in a file for which `is_aim_table` holds."""
     header: list[list[str]] = []
     table: _RowTable | _ColumnTable | None = None
-    indent = len(match[0]) - len(match[0].lstrip(match[1]))  # empty columns left of the table
-    for row in rows(text, match[1]):
-        if indent and not any(row.cells[:indent]):
-            del row.cells[:indent]
+    for row in rows(text, delimiter_of(text), unindent=True):
         if table is not None and not table.take(row):
             yield table.finish()
             table, header = None, []
         if table is not None:
             continue
-        if label_key(row.cells[0]) in _TABLE_KEYS and _starts_table(row):
+        if label_key(row.cells[0]) in _TABLE_KEYS and starts_table(row):
             by_row = any(label_key(cell).startswith("date") for cell in row.cells)
-            table = (_RowTable if by_row else _ColumnTable)(text, Section(header, row.line), notes)
+            table = (_RowTable if by_row else _ColumnTable)(
+                Section(str(text.path), header, row.line), notes
+            )
             table.start(row)
         elif row.cells[0].isdigit() and len(row.cells) > 20:
             raise InputError(f"{text.path}, line {row.line}: this scan has no header above it.")
@@ -75,13 +89,14 @@ def sections(text: Text, notes: list[str]) -> Iterator[Section]:
         notes.append(f"{text.path}: left out the text after the last scan: {header[0][0][:60]!r}")
 
 
-def _starts_table(row: Row) -> bool:
+def starts_table(row: Row) -> bool:
+    """Whether a row has the first label of AIM's table."""
     return bool(re.fullmatch(r"(?i)sample ?#|scan number", row.cells[0]))
 
 
 class _Table:
-    def __init__(self, text: Text, section: Section, notes: list[str]) -> None:
-        self.path = text.path
+    def __init__(self, section: Section, notes: list[str]) -> None:
+        self.path = section.path
         self.section = section
         self.notes = notes
 
@@ -104,12 +119,12 @@ class _RowTable(_Table):
     """A row of labels, then a row for each scan."""
 
     def start(self, row: Row) -> None:
-        self.labels = labels = _trimmed(row.cells)
+        self.labels = labels = trimmed(row.cells)
         sizes = [index for index, label in enumerate(labels) if _SIZE_LABEL.fullmatch(label)]
         if not sizes:
             raise InputError(
-                f"{self.path}, line {row.line}: this AIM export has no size bins, so it is not "
-                "from an SMPS."
+                f"{self.path}, line {row.line}: this AIM export has no size bins, nor a "
+                "counter's Averaging Interval."
             )
         count = next((n for n, index in enumerate(sizes) if index != sizes[0] + n), len(sizes))
         self.sizes = slice(sizes[0], sizes[0] + count)
@@ -118,7 +133,7 @@ class _RowTable(_Table):
         self.others: dict[int, list[str]] = {}
         unread = 0
         for index, label in enumerate(labels):
-            if sizes[0] <= index < self.sizes.stop or label_key(label) == _MIDPOINT:
+            if sizes[0] <= index < self.sizes.stop or label_key(label) in _MIDPOINT:
                 continue
             if _SIZE_LABEL.fullmatch(label.lstrip("_")):
                 unread += 1
@@ -130,13 +145,15 @@ class _RowTable(_Table):
             self.notes.append(f"{self.path}: left out a second set of {unread} size columns.")
         total = [i for i, label in enumerate(labels) if label_key(label).startswith("totalconc")]
         self.needed = max([self.sizes.stop - 1, *total]) + 1
+        self.blank = next((i for i in range(sizes[0]) if label_key(labels[i]) in _MIDPOINT), None)
+        self.padded = len(row.cells) > len(labels)
         self.shared: dict[str, str] = {}  # most cells repeat; a year of scans must fit in memory
 
     def _check_neighbours(self, row: Row, next_size: list[str]) -> None:
         """A bin whose label was damaged must not pass for some other column."""
         for index in (self.sizes.start - 1, self.sizes.stop):
             label = self.labels[index] if index < len(self.labels) else "scan"
-            if not label_key(label).startswith((_MIDPOINT, "reserved", "scan", "density")):
+            if not label_key(label).startswith((*_MIDPOINT, "reserved", "scan", "density")):
                 self.notes.append(
                     f"{self.path}, line {row.line}: column {index + 1} ({label!r}) is next to the "
                     "size bins, but is not read as one."
@@ -150,7 +167,7 @@ class _RowTable(_Table):
 
     def take(self, row: Row) -> bool:
         cells, width = row.cells, len(self.labels)
-        if _starts_table(row) and _trimmed(cells) == self.labels:
+        if starts_table(row) and trimmed(cells) == self.labels:
             return True  # the labels again, where two tables were pasted together
         if not cells[0].isdigit():
             return False
@@ -160,10 +177,15 @@ class _RowTable(_Table):
         extra = any(cells[width:])
         if len(cells) < self.needed or (extra and label_key(self.labels[-1]) != "comment"):
             raise InputError(
-                f"{self.path}, line {row.line}: {len(_trimmed(cells))} cells under {width} labels."
+                f"{self.path}, line {row.line}: {len(trimmed(cells))} cells under {width} labels."
+            )
+        if self.blank is not None and cells[self.blank]:
+            raise InputError(
+                f"{self.path}, line {row.line}: its cells are not under their labels, since "
+                f"{self.labels[self.blank]!r} should have none."
             )
         if extra:  # AIM does not quote a comment that has the delimiter in it
-            cells[width - 1 :] = [", ".join(_trimmed(cells[width - 1 :]))]
+            cells[width - 1 :] = [", ".join(trimmed(cells[width - 1 :]))]
         cells += [""] * (width - len(cells))
         self.section.bins.append(self.numbers(row, cells[self.sizes]))
         self.section.places.append(f"line {row.line}")
@@ -174,6 +196,8 @@ class _RowTable(_Table):
     def _is_cut(self, cells: list[str]) -> bool:
         if len(cells) != len(self.labels) or self.sizes.stop != len(cells):
             return len(cells) < len(self.labels)
+        if self.padded:  # a whole row would go on with a delimiter, as the labels do
+            return True
         # The line ends in a bin, and AIM prints all bins with the same number of decimals.
         before, last = (cell.partition(self.section.decimal)[2] for cell in cells[-2:])
         return len(last) < len(before)
@@ -202,7 +226,7 @@ class _ColumnTable(_Table):
 
     def take(self, row: Row) -> bool:
         label, key = row.cells[0], label_key(row.cells[0])
-        if _starts_table(row) or key in ("samplefile", "sampledata", "aimversion"):
+        if starts_table(row) or key in ("samplefile", "sampledata", "aimversion"):
             return False
         short = len(row.cells) <= max(self.columns, default=0)
         if not row.ended and key != "comment" and short:
@@ -211,7 +235,7 @@ class _ColumnTable(_Table):
             self.ramp = []
         elif not _SIZE_LABEL.fullmatch(label):
             self.sizes_ended = bool(self.by_size)
-            if key != _MIDPOINT:
+            if key not in _MIDPOINT:
                 self.add_field(label or f"line {row.line}", self._cells(row))
         elif self.ramp is not None:
             width = 1 + 2 * len(self.columns)
@@ -241,10 +265,3 @@ class _ColumnTable(_Table):
         self.section.bins = list(np.array(self.by_size).T)
         self.section.ramp = np.array(self.ramp) if self.ramp else None
         return self.section
-
-
-def _trimmed(cells: list[str]) -> list[str]:
-    end = len(cells)
-    while end and not cells[end - 1]:
-        end -= 1
-    return cells[:end]

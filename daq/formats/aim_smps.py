@@ -1,23 +1,22 @@
 """TSI AIM SMPS exports as number dN/dlogDp."""
 
 import math
-from collections.abc import Callable
+import re
 from typing import Any
 
 import numpy as np
 
 from daq.core.errors import InputError
-from daq.core.flags import Flag
-from daq.core.stream import DNDLOGDP, Axis, Channel, Stream, diameter_axis
+from daq.core.stream import DNDLOGDP, Axis, Channel, diameter_axis
 from daq.formats import aim_fields
 from daq.formats.aim_layout import Array, Section, is_aim_table, sections
 from daq.formats.cells import label_key, label_unit, to_number
 from daq.formats.imported import Imported, Records
-from daq.formats.stamps import TimeRules, parse_stamps
+from daq.formats.rules import TimeRules
 from daq.formats.text import Text
 
 FORMAT = "TSI AIM SMPS export"
-Where = Callable[[int], str]
+_MARK = re.compile(r"(?i)Channels/Decade|Classifier|Diameter.Midpoint|Sample.File|dw/dlogDp")
 # Weight: the units of its total, the power of the diameter (nm), and the factor from one particle
 # in a cm³ to those units. Mass is also multiplied by the density in g/cm³.
 _WEIGHTS = {
@@ -36,46 +35,41 @@ _RAMP_FIELDS = (
 
 
 def recognises(text: Text) -> bool:
-    """Whether this looks like an AIM export."""
-    return is_aim_table(text)
+    """Whether this is AIM's table, and not somebody's own list of samples."""
+    return is_aim_table(text) and _MARK.search(text.content, 0, 200_000) is not None
 
 
-def read(text: Text, rules: TimeRules, name: str | None = None) -> Imported:
-    """The scans as the stream `name`, and raw counts, if exported, as `<name>_raw`."""
+def read(text: Text, rules: TimeRules) -> Imported:
+    """The scans as the stream `smps`, and raw counts, if exported, as `smps_raw`."""
     notes: list[str] = []
     records = []
     for section in sections(text, notes):
         if section.bins:
-            records += _read_section(section, str(text.path), rules, name or "smps", notes)
+            records += _read_section(section, rules, notes)
     if not records:
         raise InputError(f"{text.path}: this {FORMAT} has no whole scan.")
     return Imported(FORMAT, records, notes)
 
 
-def _read_section(
-    section: Section, path: str, rules: TimeRules, name: str, notes: list[str]
-) -> list[Records]:
-    def where(scan: int) -> str:
-        return f"{path}, {section.places[scan]}"
-
-    table = f"{path}, table at line {section.line}"
+def _read_section(section: Section, rules: TimeRules, notes: list[str]) -> list[Records]:
+    path, table = section.path, section.table
     header = {label_key(k): v for k, v in aim_fields.header_values(section).items()}
     per_decade, edges = _size_grid(section, header, table)
-    time = _times(section, rules, where, table, notes)
-    columns = aim_fields.field_columns(section, where)
+    time = aim_fields.times(section, rules, notes)
+    columns = aim_fields.field_columns(section, aim_fields.SMPS_FIELDS)
     status, flags = aim_fields.statuses(section)
 
-    units, per_bin = _units(header, table), np.array(section.bins)
-    if units == "dlogdp":
-        per_bin /= per_decade
-    weight = label_key(header.get("weight", ""))
-    diameter = np.sqrt(edges[:-1] * edges[1:])
-    dndlogdp = per_bin / _per_particle(weight, diameter, columns, table) * per_decade
+    dndlogdp = np.array(section.bins)  # changed in place, since a year of scans is 150 MB
+    section.bins.clear()
+    if aim_fields.units(header, table) == "bin":
+        dndlogdp *= per_decade
+    sums = dndlogdp.sum(axis=1, where=~np.isnan(dndlogdp)) / per_decade
+    weight, diameter = label_key(header.get("weight", "")), np.sqrt(edges[:-1] * edges[1:])
+    dndlogdp /= _per_particle(weight, diameter, columns, table)
     if weight != "number":
+        _check_total_units(section, weight)
         notes.append(f"{path}: converted from {weight} to number, as spheres.")
-    elif units == "dlogdp":
-        dndlogdp = np.array(section.bins)  # exactly as printed
-    columns |= _checked_total(section, weight, per_bin, flags, where, notes)
+    columns |= aim_fields.checked_total(section, _WEIGHTS[weight][0], sums, flags, notes)
 
     measured = np.flatnonzero(~np.isnan(dndlogdp).all(axis=0))
     if not measured.size:
@@ -86,28 +80,24 @@ def _read_section(
     axis = diameter_axis(edges[first : end + 1].tolist(), "electrical mobility diameter")
     columns = {DNDLOGDP: dndlogdp[:, first:end], aim_fields.STATUS: status, **columns}
     attributes = {"diameter_type": "mobility", **aim_fields.header_attributes(section)}
-    stream = Stream(name, tuple(columns), (axis,), attributes)
-    records = [Records(stream, time, _by_name(columns), {DNDLOGDP.name: flags})]
+    for ours, theirs in (("model", "classifiermodel"), ("serial_number", "classifiersn")):
+        attributes |= {ours: header[theirs]} if theirs in header else {}
+    records = [Records.of("smps", time, columns, {DNDLOGDP.name: flags}, attributes, (axis,))]
     if section.ramp is not None:
-        records.append(_ramp(section.ramp, stream, time, columns, flags))
+        records.append(_ramp(section.ramp, records[0], columns))
     return records
+
+
+def _check_total_units(section: Section, weight: str) -> None:
+    units, label = _WEIGHTS[weight][0], aim_fields.total_label(section)
+    written = label_unit(label or "").lower()
+    ours = written.startswith(units[:2]) if weight != "mass" else written[:1] not in "mnkg"
+    if label is not None and not ours:
+        raise InputError(f"{section.table}: {label} is not in {units}, as a {weight} export's is.")
 
 
 def _by_name(columns: dict[Channel, Any]) -> dict[str, Any]:
     return {channel.name: column for channel, column in columns.items()}
-
-
-def _times(
-    section: Section, rules: TimeRules, where: Where, table: str, notes: list[str]
-) -> list[int]:
-    by_key = {label_key(label): cells for label, cells in section.fields.items()}
-    parts = [by_key[key] for key in aim_fields.STAMP_KEYS if key in by_key]
-    if not parts:
-        raise InputError(f"{table}: there is no Date and Start Time.")
-    stamps = [" ".join(cells) for cells in zip(*parts, strict=True)]
-    names = (v for k, v in aim_fields.header_values(section).items() if aim_fields.is_per_file(k))
-    hints = " | ".join([*names, *by_key.get("datasetname", [])[:1]])
-    return parse_stamps(stamps, rules, where, hints, notes)
 
 
 def _size_grid(section: Section, header: dict[str, str], table: str) -> tuple[int, Array]:
@@ -137,19 +127,6 @@ def _size_grid(section: Section, header: dict[str, str], table: str) -> tuple[in
     )
 
 
-def _units(header: dict[str, str], table: str) -> str:
-    written = header.get("units", "")
-    units = written.lower().replace(" ", "")
-    if units == "dw/dlogdp":
-        return "dlogdp"
-    if units in ("concentration(dw)", "dw", "concentration"):
-        return "bin"
-    raise InputError(
-        f"{table}: the Units above it are {written or 'missing'!r}. Export again from AIM with "
-        "dW/dlogDp or Concentration (DW)."
-    )
-
-
 def _per_particle(weight: str, diameter: Array, columns: dict[Channel, Any], table: str) -> Array:
     if weight not in _WEIGHTS:
         raise InputError(
@@ -166,41 +143,13 @@ def _per_particle(weight: str, diameter: Array, columns: dict[Channel, Any], tab
     return np.outer(density, per_particle)
 
 
-def _checked_total(
-    section: Section, weight: str, per_bin: Array, flags: list[int], where: Where, notes: list[str]
-) -> dict[Channel, Any]:
-    """AIM's own total. Scans whose bins do not add up to it get a warning."""
-    label = next((k for k in section.fields if label_key(k).startswith("totalconc")), None)
-    if label is None:
-        notes.append(f"{where(0)}: the export has no totals to check the bins against.")
-        return {}
-    units = _WEIGHTS[weight][0]
-    written = label_unit(label).lower()
-    ours = written.startswith(units[:2]) if weight != "mass" else written[:1] not in "mnkg"
-    if weight != "number" and not ours:
-        raise InputError(f"{where(0)}: {label} is not in {units}, as a {weight} export should be.")
-    total = np.array(aim_fields.field_numbers(section, label, where))
-    rounding = 0.0005 * per_bin.shape[1]  # AIM prints three decimals at the least
-    wrong = np.flatnonzero(np.abs(np.nansum(per_bin, axis=1) - total) > 0.005 * total + rounding)
-    for scan in wrong:
-        flags[scan] |= Flag.INCONSISTENT
-    if wrong.size:
-        notes.append(
-            f"{where(int(wrong[0]))}: the bins do not add up to AIM's total in {wrong.size} "
-            "scans, starting with this one. They are flagged inconsistent."
-        )
-    return {Channel("vendor_total", units, "AIM's total, in the export's weighting"): total}
-
-
-def _ramp(
-    ramp: Array, scans: Stream, time: list[int], fields: dict[Channel, Any], flags: list[int]
-) -> Records:
+def _ramp(ramp: Array, scans: Records, fields: dict[Channel, Any]) -> Records:
     axis = Axis("ramp_time", "s", tuple(ramp[:, 0].tolist()), long_name="time since the scan began")
     columns = {
         Channel("counts", "1", "particles counted since the last time", axis.name): ramp[:, 2::2].T,
         Channel("size", "nm", "AIM's diameter at this time", axis.name): ramp[:, 1::2].T,
         **{c: column for c, column in fields.items() if c.name in _RAMP_FIELDS.split()},
     }
-    attributes = {**scans.attributes, "scan_mode": "ramp"}
-    stream = Stream(f"{scans.name}_raw", tuple(columns), (axis,), attributes)
-    return Records(stream, time, _by_name(columns), {"counts": flags})
+    attributes = {**scans.stream.attributes, "scan_mode": "ramp"}
+    flags = {"counts": scans.flags[DNDLOGDP.name]}
+    return Records.of("smps_raw", scans.time, columns, flags, attributes, (axis,))

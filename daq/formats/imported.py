@@ -4,8 +4,17 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from daq.core.reading import Reading
-from daq.core.stream import Stream
+import numpy as np
+from numpy.typing import NDArray
+
+from daq.core.errors import InputError
+from daq.core.flags import ABSENT, Flag
+from daq.core.reading import Batch, Reading, storable_text
+from daq.core.stream import Attribute, Axis, Channel, Stream
+
+
+class UnknownFormatError(InputError):
+    """No reader takes the file for one of its own."""
 
 
 @dataclass(frozen=True)
@@ -16,15 +25,50 @@ class Records:
     """
 
     stream: Stream
-    time: Sequence[int]
-    values: Mapping[str, Any]
-    flags: Mapping[str, Sequence[int]] = field(default_factory=dict)
+    time: NDArray[np.int64]
+    values: Mapping[str, NDArray[Any]]
+    flags: Mapping[str, NDArray[np.int64]] = field(default_factory=dict)
+
+    @classmethod
+    def of(
+        cls,
+        name: str,
+        time: NDArray[np.int64],
+        columns: Mapping[Channel, Any],
+        flags: Mapping[str, Any],
+        attributes: Mapping[str, Attribute],
+        axes: Sequence[Axis] = (),
+    ) -> "Records":
+        """From columns and flags that may be lists."""
+        stream = Stream(name, tuple(columns), tuple(axes), dict(attributes))
+        values = {c.name: np.asarray(v, object if c.text else float) for c, v in columns.items()}
+        return cls(stream, time, values, {n: np.asarray(f, np.int64) for n, f in flags.items()})
+
+    def rows(self, which: NDArray[Any] | slice) -> "Records":
+        """A selection of rows."""
+        values, flags = ({n: c[which] for n, c in d.items()} for d in (self.values, self.flags))
+        return Records(self.stream, self.time[which], values, flags)
 
     def readings(self, rows: Iterable[int]) -> Iterator[Reading]:
         """The given rows."""
         for row in rows:
             values = {name: column[row] for name, column in self.values.items()}
-            yield Reading(self.time[row], values, {n: f[row] for n, f in self.flags.items()})
+            yield Reading(int(self.time[row]), values, {n: f[row] for n, f in self.flags.items()})
+
+    def batch(self, common: NDArray[np.int64]) -> Batch:
+        """All rows, with the flags `common` on every channel. A missing number is invalid."""
+        values, flags = {}, {}
+        for channel in self.stream.channels:
+            name, column = channel.name, self.values[channel.name]
+            if channel.text:
+                values[name] = [storable_text(text) for text in column]
+                continue
+            mask = self.flags.get(name, 0) | common
+            absent = ~np.isfinite(column).reshape(len(column), -1).any(axis=1)
+            mask = np.where(absent & (mask & int(Flag.INVALID) == 0), mask | ABSENT, mask)
+            values[name], flags[name] = column.tolist(), mask.tolist()
+        stream = self.stream
+        return Batch(stream.name, stream.fingerprint(), 0, self.time.tolist(), values, flags)
 
 
 @dataclass(frozen=True)
@@ -34,3 +78,5 @@ class Imported:
     format: str
     records: list[Records]
     notes: list[str]
+    zone: str | None = None
+    """The time zone, if the file states it."""

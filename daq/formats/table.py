@@ -2,8 +2,6 @@
 
 import math
 import re
-import warnings
-import zipfile
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
@@ -12,6 +10,7 @@ from pathlib import Path
 from daq.core.errors import InputError, suggest
 from daq.formats.cells import Row, is_missing, rows, to_number
 from daq.formats.text import read_text
+from daq.formats.workbook import is_workbook, read_sheets
 
 LARGEST_TABLE = 50_000_000
 _MOST_ROWS = 1_000_000
@@ -105,10 +104,9 @@ def read_table(path: Path, required: Sequence[str], optional: Sequence[str] = ()
 
 def _candidates(path: Path, notes: list[str]) -> Iterator[tuple[str, Iterator[Row]]]:
     """The ways to see the file as rows: each sheet, or each delimiter."""
-    if path.is_file() and zipfile.is_zipfile(path):
-        yield from _sheets(path)
-    elif path.suffix.lower() == ".xls":
-        raise InputError(f"{path} is in Excel's old format. Save it as .xlsx or .csv.")
+    if is_workbook(path):
+        for sheet in read_sheets(path):
+            yield f"{sheet.path}, row", rows(sheet, "\t")
     else:
         text = read_text(path, LARGEST_TABLE)
         if text.guessed_encoding:
@@ -118,29 +116,6 @@ def _candidates(path: Path, notes: list[str]) -> Iterator[tuple[str, Iterator[Ro
             )
         for delimiter in "\t;,|":
             yield f"{path}, line", rows(text, delimiter, multiline=True)
-
-
-def _sheets(path: Path) -> Iterator[tuple[str, Iterator[Row]]]:
-    import openpyxl
-
-    try:
-        with zipfile.ZipFile(path) as archive:
-            if sum(member.file_size for member in archive.infolist()) > 4 * LARGEST_TABLE:
-                raise InputError(f"{path} is larger than the limit of {LARGEST_TABLE / 1e6:g} MB.")
-        with warnings.catch_warnings(action="ignore"), path.open("rb") as file:
-            book = openpyxl.load_workbook(file, read_only=True, data_only=True)
-            sheets = {
-                sheet.title: list(islice(sheet.iter_rows(values_only=True), _MOST_ROWS + 100))
-                for sheet in book.worksheets
-            }
-    except InputError:
-        raise
-    except Exception as error:  # noqa: BLE001 - openpyxl lets its parsers' errors through
-        raise InputError(f"{path} is not a readable .xlsx workbook ({error!r}).") from None
-    for title, values in sheets.items():
-        lines = (["" if cell is None else str(cell).strip() for cell in row] for row in values)
-        numbered = (Row(line, cells, True) for line, cells in enumerate(lines, 1) if any(cells))
-        yield f"{path}, sheet {title}, row", numbered
 
 
 def _read_rows(

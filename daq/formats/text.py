@@ -17,11 +17,16 @@ _MARKS = (
 )
 
 
+class NotTextError(InputError):
+    """A file is binary."""
+
+
 @dataclass(frozen=True)
 class Text:
     """A file's content, its lines ending in LF."""
 
-    path: Path
+    path: Path | str
+    """The file, or a sheet of it, to begin a message with."""
     content: str
     guessed_encoding: str | None = None
     """The code page, if the file did not say. Only free text depends on it, never a number."""
@@ -44,9 +49,10 @@ def read_text(path: Path, limit: int = LARGEST_FILE) -> Text:
     del data
     content = content.rstrip("\x1a\0")  # DOS's end mark; or what a crash leaves after the end
     if "\0" in content:
-        raise InputError(f"{path} is not a text file, or is damaged: it contains NUL bytes.")
+        raise NotTextError(f"{path} is not a text file, or is damaged: it contains NUL bytes.")
     if "\r" in content:
-        content = re.sub(r"\r*\n|\r", "\n", content)
+        for ending in ("\r\r\n", "\r\n", "\r"):  # a pattern would need thrice the memory
+            content = content.replace(ending, "\n")
     return Text(path, content.replace("\ufeff", ""), guessed)
 
 

@@ -12,9 +12,9 @@ _FORMS = "Write COM3, /dev/ttyUSB0, usb://SERIAL, tcp://host:port or a VISA reso
 
 @dataclass(frozen=True)
 class Address:
-    """Where an instrument is. `target` is a port name, a host or a VISA resource."""
+    """Where an instrument is. `target` is a port name, a host, a VISA resource or a path."""
 
-    kind: Literal["serial", "tcp", "visa"]
+    kind: Literal["serial", "tcp", "visa", "file"]
     target: str
     port: int = 0
 

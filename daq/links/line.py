@@ -68,6 +68,7 @@ class LineLink(Link):
 
     def __init__(self, line: Line, settings: LineSettings) -> None:
         self.line = settings
+        self.address = str(line.address)
         self.memory = {}
         self._line = line
         self._doubt = 0.0
@@ -77,7 +78,7 @@ class LineLink(Link):
         """Start using the line."""
         async with self._line.turn:
             self._line.users.add(self)
-            if self._line.transport is None:
+            if self._line.transport is None and self._line.address.kind != "file":
                 await self._line.open()
                 self._doubt = max(self._doubt, self._quiet)
                 await self._listen(self._quiet, insist=False)  # garbage from opening the port

@@ -112,17 +112,22 @@ class Acquisition:
     def _record(self, kind: str, text: str, **details: object) -> None:
         self._feed.event(kind, self._name, text, **details)
 
-    async def _connect(self) -> tuple[Driver, Stream]:
+    async def _connect(self) -> tuple[Driver, Identity]:
         driver = await self._connection.open(self._clock)
+        driver.last_time = self._feed.progress(self._name).newest
         identity = await driver.identify()
         self._recognise(identity)
         await self.commands.identified(driver)
         await driver.setup()
         await self.commands.restore(driver)
-        stream = describe(self.instrument, driver, identity)
         self._lag = micros(driver.lag)
+        return driver, identity
+
+    def _declare(self, driver: Driver, identity: Identity) -> tuple[Stream, object]:
+        """The driver's stream, and what it was made of."""
+        stream = describe(self.instrument, driver, identity)
         self._feed.declare(stream)
-        return driver, stream
+        return stream, (driver.channels, driver.axes, driver.attributes)
 
     def _recognise(self, identity: Identity) -> None:
         """Refuse the wrong instrument if the rig's file names one; else notice another."""
@@ -141,7 +146,8 @@ class Acquisition:
             log.warning("%s", text)
             self._record("instrument_changed", text)
 
-    async def _poll(self, driver: Driver, stream: Stream) -> NoReturn:
+    async def _poll(self, driver: Driver, identity: Identity) -> NoReturn:
+        stream, declared = self._declare(driver, identity)
         due = self._clock.monotonic()
         self._origin = due if self._origin is None else self._origin
         while True:
@@ -154,6 +160,8 @@ class Acquisition:
                 driver.last_time = self._feed.progress(self._name).newest
                 result = await driver.read()
                 await self.commands.notice_changes(driver)
+                if declared != (driver.channels, driver.axes, driver.attributes):
+                    stream, declared = self._declare(driver, identity)
                 self._note_success(stream)
                 for sample in [result] if isinstance(result, Sample) else result:
                     self._store(sample, stream, started)

@@ -3,9 +3,7 @@
 import contextlib
 import graphlib
 import os
-import re
 import ssl
-import tomllib
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -27,14 +25,13 @@ from daq.core.stream import Stream
 from daq.core.times import iso
 from daq.core.zones import local_zone_name, parse_zone
 from daq.formats.text import read_text
+from daq.formats.toml_text import LARGEST_TOML, parse_toml
 from daq.processors.base import Processor
 from daq.processors.catalogue import Catalogue, check_context
 from daq.processors.context import Context
 from daq.processors.defaults import default_processors, default_sources
 from daq.runtime.instruments import Instrument, check_addresses, check_switching, parse_instrument
 from daq.storage.folder import Kind, RunInfo
-
-_LARGEST_FILE = 1_000_000
 
 
 class BrokerOptions(Options):
@@ -113,7 +110,7 @@ class Rig:
         """The checked instruments."""
         with self.naming_errors():
             instruments = [
-                parse_instrument(name, table, f"instruments.{name}")
+                parse_instrument(name, table, f"instruments.{name}", self.source.parent)
                 for name, table in self.file.instruments.items()
             ]
             check_addresses(instruments, self.file.recorder_node)
@@ -225,36 +222,19 @@ class Rig:
 
 def load_rig(path: Path) -> Rig:
     """Read a configuration file."""
-    return parse_rig(read_text(path, _LARGEST_FILE).content, path)
+    return parse_rig(read_text(path, LARGEST_TOML).content, path)
 
 
 def parse_rig(text: str, source: Path) -> Rig:
     """Parse a configuration. `source` names it in messages."""
+    table = parse_toml(text, source)
     try:
-        file = parse_options(RigFile, tomllib.loads(text), "")
+        file = parse_options(RigFile, table, "")
         if file.timezone is not None:
             try:
                 parse_zone(file.timezone)
             except InputError as error:
                 raise InputError(f"timezone: {error}") from None
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{source}: {error}.{_toml_hint(text, str(error))}") from None
-    except RecursionError:
-        raise InputError(f"{source}: its brackets are nested too deeply.") from None
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
     return Rig(source, text, file)
-
-
-def _toml_hint(text: str, error: str) -> str:
-    place = re.search(r"line (\d+)", error)
-    line = text.split("\n")[int(place[1]) - 1].partition("#")[0] if place else ""
-    if "\\" in line:
-        return " Put text with backslashes in single quotes: 'C:\\data'."
-    if re.search("[“”‘’]", line):
-        return " Use straight quotes; a word processor has made them curly."
-    if re.search(r"=\s*\d+,\d", line):
-        return " Write numbers with a decimal point."
-    if re.search(r"=\s*[\d.]*\s*[A-Za-z/]", line):
-        return ' Text, and a number with its unit, go in quotes: "COM3", "90min".'
-    return ""

@@ -1,143 +1,152 @@
-"""Vendor files into a run. They are on disk already, so they go straight to the journal."""
+"""Files and folders into a run. All are read before anything is written."""
 
 import contextlib
 import hashlib
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from daq.core.clock import RealClock
-from daq.core.events import EVENTS, event
-from daq.core.flags import Flag
-from daq.core.reading import Batch, Columns
-from daq.core.times import DAY
+from daq.core.errors import InputError, suggest
+from daq.core.stream import Stream
 from daq.core.zones import parse_zone
-from daq.formats.imported import Imported, Records
+from daq.formats.imported import Records, UnknownFormatError
 from daq.formats.readers import read_file
-from daq.formats.stamps import TimeRules
+from daq.formats.rules import TimeRules
 from daq.runtime.config import parse_rig
+from daq.runtime.import_names import Names
+from daq.runtime.import_writer import Outcome, Writer
 from daq.runtime.ledger import Ledger
 from daq.storage.checkpoint import checkpoint
 from daq.storage.folder import RunFolder
-from daq.storage.journal import append_all
 from daq.storage.snapshot import Snapshot
 
-_BATCH_VALUES = 100_000
-_JOURNAL_BYTES = 50_000_000
+MOST_FILES = 20_000
+_KEPT_VALUES = 30_000_000  # files beyond this are read a second time, to bound the memory
 Report = Callable[[str, int, int], None]
 """Told what is being done, how much of it is, and how much there is."""
 
 
 @dataclass
-class Outcome:
-    """What became of one file."""
-
-    file: str
-    format: str
-    sha256: str
-    timezone: str
-    notes: list[str]
-    added: dict[str, int] = field(default_factory=dict)
-    """Readings, by stream."""
+class _File:
+    outcome: Outcome
+    start: int
+    readings: int
+    streams: list[Stream]
+    records: list[Records] | None
 
 
 def import_files(
     paths: Sequence[Path],
     out: Path,
     name: str | None,
-    date_order: str | None,
+    said: Mapping[str, Any] | None,
     metadata: dict[str, str | None],
     report: Report,
-) -> list[Outcome]:
-    """Add files to a new or an imported run. If any cannot be read, nothing is written."""
+) -> tuple[list[Outcome], list[str]]:
+    """Add files to a new or an imported run. `said` holds the fields of `TimeRules` but the zone.
+
+    Returns what became of each file, and why any in the folders were passed over.
+    """
     folder, rig = RunFolder(out), parse_rig('name = "imported"\n', out)
     if folder.exists() and not metadata.get("timezone"):
         metadata = {**metadata, "timezone": folder.info().timezone}
     wanted = rig.run_info("imported", RealClock().now(), **metadata)
-    rules = TimeRules(parse_zone(wanted.timezone), date_order)
-    files: list[tuple[Path, Imported]] = []
-    for path in paths:
-        report("reading", len(files), len(paths))
-        files.append((path, read_file(path, rules, name)))
-    streams = {r.stream.name: r.stream for _, file in files for r in file.records}
-    rig.check_streams(streams, streams.values())
-    files.sort(key=lambda pair: min(min(records.time) for records in pair[1].records))
-    total = sum(len(records.time) for _, file in files for records in file.records)
-
+    rules = TimeRules(parse_zone(wanted.timezone), **said or {})
+    names = Names(_streams_of(folder), name)
+    files, skipped = _read_all(paths, rules, wanted.timezone, names, report)
+    rig.check_streams(names.streams, names.streams.values())
+    total = sum(file.readings for file in files)
     with (
         folder.claim(wanted, resume=True),
         folder.recording(30),
         contextlib.closing(folder.open_journal()) as journal,
     ):
-        writer = _Writer(folder, Ledger(journal, rig), lambda done: report("storing", done, total))
-        outcomes = [writer.write(path, file, wanted.timezone) for path, file in files]
-        writer.ledger.process_all()
+        ledger = Ledger(journal, rig)
+        writer = Writer(folder, ledger, lambda done: report("storing", done, total))
+        for file in files:
+            writer.write(file.outcome, file.records or _read_again(file, rules))
+            file.records = None
+        ledger.process_all()
         checkpoint(folder, journal)
-    return outcomes
+    return [file.outcome for file in files], skipped
 
 
-class _Writer:
-    def __init__(self, folder: RunFolder, ledger: Ledger, report: Callable[[int], None]) -> None:
-        self.ledger = ledger
-        self._folder = folder
-        self._report = report
-        self._before = Snapshot(folder.path)
-        self._times: dict[str, set[int]] = {}
-        self._done = 0
+def _streams_of(folder: RunFolder) -> list[Stream]:
+    if not folder.exists():
+        return []
+    snapshot = Snapshot(folder.path)
+    return [snapshot.pieces[name][-1].segment().stream for name in snapshot.measured()]
 
-    def write(self, path: Path, file: Imported, zone: str) -> Outcome:
-        with path.open("rb") as handle:
-            digest = hashlib.file_digest(handle, "sha256").hexdigest()
-        outcome = Outcome(str(path), file.format, digest, zone, list(file.notes))
-        for records in file.records:
-            name = records.stream.name
-            added = 0
-            for batch in self._batches(records):
-                append_all(self.ledger.journal, [records.stream, batch])
-                self.ledger.process_all()
-                if self.ledger.journal.size() > _JOURNAL_BYTES:
-                    checkpoint(self._folder, self.ledger.journal)
-                added += len(batch.time)
-                self._report(self._done + added)
-            self._done += len(records.time)
-            outcome.added[name] = outcome.added.get(name, 0) + added
-            if repeated := len(records.time) - added:
-                outcome.notes.append(
-                    f"{path}: left out {repeated} readings at times that {name!r} already has. "
-                    "If they are from another instrument, import them with another --name."
-                )
-        if any(outcome.added.values()):
-            self._record(path, outcome)
-        return outcome
 
-    def _batches(self, records: Records) -> Iterator[Batch]:
-        """The readings at new times, in order of time, and at most a day of them together."""
-        known = self._known_times(records.stream.name)
-        newest = max(known, default=min(records.time))
-        columns, start = Columns(records.stream), 0
-        order = sorted(range(len(records.time)), key=records.time.__getitem__)
-        for reading in records.readings(order):
-            if reading.time in known:
-                continue
-            full = len(columns) * columns.width >= _BATCH_VALUES or reading.time - start >= DAY
-            if len(columns) and full:
-                yield columns.take(0)
-            if not len(columns):
-                start = reading.time
-            known.add(reading.time)
-            columns.add(reading, int(Flag.LATE) if reading.time < newest else 0)
-        if len(columns):
-            yield columns.take(0)
+def _read_all(
+    paths: Sequence[Path], rules: TimeRules, zone: str, names: Names, report: Report
+) -> tuple[list[_File], list[str]]:
+    """The files, oldest first."""
+    wanted = [(p, given.is_dir()) for given in paths for p in _files_in(given)]
+    files, skipped, kept = [], [], 0
+    for done, (path, in_folder) in enumerate(wanted):
+        report("reading", done, len(wanted))
+        try:
+            imported = read_file(path, rules)
+        except UnknownFormatError as error:
+            if not in_folder:
+                raise
+            skipped.append(str(error).partition(" Expected")[0])
+            continue
+        records, stated = names.assign(path, imported.records), imported.zone
+        outcome = Outcome(
+            str(path), imported.format, _digest(path), stated or zone, bool(stated), imported.notes
+        )
+        kept += sum(column.size for one in records for column in one.values.values())
+        start, count = min(int(r.time.min()) for r in records), sum(len(r.time) for r in records)
+        keep = kept <= _KEPT_VALUES or len(wanted) == 1
+        streams = [one.stream for one in records]
+        files.append(_File(outcome, start, count, streams, records if keep else None))
+        del imported, records
+    if not files:
+        raise InputError(f"{paths[0]} holds no file that can be imported. {' '.join(skipped[:3])}")
+    channels = {c.name for file in files for stream in file.streams for c in stream.channels}
+    for channel in rules.units.keys() - channels - {""}:
+        raise InputError(f"--units: there is no channel {channel!r}. {suggest(channel, channels)}")
+    return sorted(files, key=lambda file: file.start), skipped
 
-    def _known_times(self, stream: str) -> set[int]:
-        if stream not in self._times:
-            pieces = self._before.pieces.get(stream, [])
-            self._times[stream] = {t for p in pieces for t in p.read().columns["time"].tolist()}
-        return self._times[stream]
 
-    def _record(self, path: Path, outcome: Outcome) -> None:
-        notes = [note.replace(str(path), path.name) for note in outcome.notes]
-        details = {**vars(outcome), "file": path.name, "notes": notes}
-        columns = Columns(EVENTS)
-        columns.add(event(RealClock().now(), "import", "run", f"imported {path.name}", **details))
-        append_all(self.ledger.journal, [EVENTS, columns.take(0)])
+def _files_in(path: Path) -> list[Path]:
+    """A folder's files at any depth, but for hidden ones, Excel's locks and those of runs."""
+
+    def refuse(error: OSError) -> None:
+        raise InputError(f"{error.filename} cannot be read: {error.strerror}.")
+
+    def walk() -> Iterator[Path]:
+        for folder, folders, files in os.walk(path, onerror=refuse):
+            within = (name for name in folders if not RunFolder(Path(folder, name)).exists())
+            folders[:] = sorted(name for name in within if not name.startswith("."))
+            yield from (Path(folder, n) for n in sorted(files) if not n.startswith((".", "~$")))
+
+    if not path.is_dir():
+        return [path]
+    if RunFolder(path).exists():
+        raise InputError(f"{path} is a run already. daq replay makes another from it.")
+    found = []
+    for file in filter(Path.is_file, walk()):
+        found.append(file)
+        if len(found) > MOST_FILES:
+            raise InputError(f"{path} has more than the limit of {MOST_FILES:,} files.")
+    return found
+
+
+def _digest(path: Path) -> str:
+    with path.open("rb") as handle:
+        return hashlib.file_digest(handle, "sha256").hexdigest()
+
+
+def _read_again(file: _File, rules: TimeRules) -> list[Records]:
+    path = Path(file.outcome.file)
+    records = read_file(path, rules).records
+    if _digest(path) != file.outcome.sha256:
+        raise InputError(f"{path} changed during the import. Import it and the later files again.")
+    pairs = zip(file.streams, records, strict=True)
+    return [Records(stream, one.time, one.values, one.flags) for stream, one in pairs]

@@ -4,6 +4,7 @@ import dataclasses
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Literal
 
 import pydantic
@@ -99,8 +100,10 @@ def _no_link(instrument: Instrument) -> Link:
     return LineLink(Line(Address("serial", instrument.name), instrument.line), instrument.line)
 
 
-def parse_instrument(name: str, table: Mapping[str, Any], where: str) -> Instrument:
-    """Check a table without touching hardware."""
+def parse_instrument(
+    name: str, table: Mapping[str, Any], where: str, folder: Path = Path()
+) -> Instrument:
+    """Check a table without touching hardware. A relative path starts at `folder`."""
     driver = _load_driver(table, where)
     keys = (*_Common.model_fields, *driver.parts)
     options = parse_options(driver.Options, _without(table, keys), where, also=keys)
@@ -116,7 +119,7 @@ def parse_instrument(name: str, table: Mapping[str, Any], where: str) -> Instrum
         common.driver,
         driver,
         options,
-        None if driver.parts else _address(common.address, line, where),
+        None if driver.parts else _address(common.address, line, where, driver, folder),
         line,
         common.interval or driver.interval,
         {key: _part(f"{name}.{key}", table.get(key), f"{where}.{key}") for key in driver.parts},
@@ -157,10 +160,16 @@ def _load_driver(table: Mapping[str, Any], where: str) -> type[Driver]:
     return driver
 
 
-def _address(text: str | None, line: LineSettings, where: str) -> Address:
+def _address(
+    text: str | None, line: LineSettings, where: str, driver: type[Driver], folder: Path
+) -> Address:
     try:
         if text is None:
             raise InputError("this key is required.")
+        if driver.reads_files:
+            if not text.isprintable():
+                raise InputError(f"{text!r} is not a path. Put it in single quotes.")
+            return Address("file", str(folder / Path(text).expanduser()))
         return parse_address(text, line.port)
     except InputError as error:
         raise InputError(f"{where}.address: {error}") from None

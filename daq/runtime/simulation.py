@@ -34,6 +34,9 @@ def check_simulation(rig: Rig, instruments: Sequence[Instrument] = ()) -> Any:
 
 async def on_bench(bench: Any, instrument: Instrument) -> Instrument:
     """The instrument with the address of a simulator, which this starts."""
+    if instrument.driver.reads_files:
+        pattern = bench.write_files(instrument.name, instrument.table)
+        return dataclasses.replace(instrument, address=Address("file", pattern))
     return _moved(instrument, await bench.add(instrument.name, instrument.table))
 
 

@@ -55,6 +55,8 @@ class _Draft:
     def __init__(self, folder: RunFolder, number: int, index: FileIndex) -> None:
         self.number = number
         self.index = index
+        self._info = folder.info()
+        self._daily = self._info.kind != "imported"  # an import's files are written once
         self._folder = folder
         self._path = folder.data_file(number)
         self._published = index.reach
@@ -68,7 +70,7 @@ class _Draft:
             return False  # results and events stay with the readings that they follow
         start = self.index.start
         return self._values >= FILE_VALUES or (
-            start is not None and entry.item.time[0] >= start + DAY
+            self._daily and start is not None and entry.item.time[0] >= start + DAY
         )
 
     def add(self, entry: Entry) -> None:
@@ -99,7 +101,7 @@ class _Draft:
             for group in list(self._batches):
                 self._convert(group)
             tables = (Table.join(parts) for _, parts in sorted(self._tables.items()))
-            hdf5.write_file(self._path, self._folder.info(), self.index, tables)
+            hdf5.write_file(self._path, self._info, self.index, tables)
         elif journal.filed() != (self.number, self.index.reach):
             sync_folder(self._folder.path)  # the last writer may have died just after its rename
         if self._path.exists():

@@ -4,6 +4,7 @@ import os
 import warnings
 from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime
+from itertools import combinations
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +13,9 @@ import numpy as np
 import xarray as xr
 
 from daq.core.errors import InputError
-from daq.core.flags import ABSENT, Flag
-from daq.core.stream import Channel, Stream
+from daq.core.flags import Flag
 from daq.core.times import from_datetime
-from daq.storage import layout
-from daq.storage.journal import Segment
+from daq.storage import joining, layout
 from daq.storage.snapshot import Snapshot
 from daq.storage.table import Table, flags_name
 from daq.storage.windows import Window, read_windows
@@ -120,42 +119,14 @@ def _dataset(table: Table) -> xr.Dataset:
 def _joined(tables: list[Table]) -> xr.Dataset:
     """Segments as one dataset. It keeps the attributes that they share, and says which is which."""
     streams = [table.segment.stream for table in tables]
-    first = streams[0]
-    channels: dict[str, Channel] = {}
-    for stream in streams:
-        for channel in stream.channels:
-            known = channels.setdefault(channel.name, channel)
-            same = (known.units, known.axis, known.text) == (
-                channel.units,
-                channel.axis,
-                channel.text,
+    for one, other in combinations(streams, 2):
+        if not joining.fits(one, other):
+            changed = joining.changed_channel(one, other)
+            raise InputError(
+                f"the {f'units of {changed}' if changed else 'bins'} of {one.name!r} changed "
+                f"during the run. Read its parts with run.segments({one.name!r})."
             )
-            if not same or stream.axes != first.axes:
-                raise InputError(
-                    f"the {'bins' if same else f'units of {channel.name}'} of {first.name!r} "
-                    f"changed during the run. Read its parts with run.segments({first.name!r})."
-                )
-    shared = {
-        key: value
-        for key, value in first.attributes.items()
-        if all(stream.attributes.get(key) == value for stream in streams)
-    }
-    union = msgspec.structs.replace(first, channels=tuple(channels.values()), attributes=shared)
-    table = Table.join([_widened(table, union) for table in tables])
+    union = joining.union(streams)
+    table = Table.join([joining.widened(table, union) for table in tables])
     number = ("time", table.columns["segment"], {"long_name": "number of the segment"})
     return _dataset(table).assign_coords(segment=number)
-
-
-def _widened(table: Table, union: Stream) -> Table:
-    rows = len(table)
-    columns = {**table.columns, "segment": np.full(rows, table.segment.number)}
-    for channel in union.channels:
-        if channel.name in columns:
-            continue
-        if channel.text:
-            columns[channel.name] = np.full(rows, "", object)
-        else:
-            width = union.width(channel)
-            columns[channel.name] = np.full(rows if width is None else (rows, width), np.nan)
-            columns[flags_name(channel.name)] = np.full(rows, ABSENT, np.uint32)
-    return Table(Segment(union, table.segment.number), columns)

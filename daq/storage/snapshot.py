@@ -33,6 +33,11 @@ class Piece:
             return self.source.segment
         return hdf5.read_segment(self.source, self.group, self.extent)
 
+    def overlaps(self, start: int | None, end: int | None) -> bool:
+        """Whether it may have rows from `start` to `end`."""
+        before = start is not None and self.extent.last_time < start
+        return not before and (end is None or self.extent.first_time <= end)
+
     def read(self, start: int | None = None, end: int | None = None) -> Table:
         """The rows from `start` to `end`, inclusive."""
         if isinstance(self.source, Table):
@@ -146,12 +151,8 @@ class Snapshot:
             )
         parts: dict[int, list[Table]] = defaultdict(list)
         for piece in self.pieces[stream]:
-            extent = piece.extent
-            outside = (start is not None and extent.last_time < start) or (
-                end is not None and extent.first_time > end
-            )
-            if not outside and len(table := piece.read(start, end)):
-                parts[extent.number].append(table)
+            if piece.overlaps(start, end) and len(table := piece.read(start, end)):
+                parts[piece.extent.number].append(table)
         tables = [Table.join(tables) for _, tables in sorted(parts.items())]
         return tables or [self.pieces[stream][-1].read(start, end)]
 

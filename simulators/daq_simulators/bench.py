@@ -1,6 +1,9 @@
 """A simulated laboratory: one chamber, and the devices that are connected to it."""
 
+import asyncio
+import tempfile
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any, Self
 
 import daq
@@ -36,6 +39,7 @@ class Bench:
         self.servers: dict[str, Server] = {}
         self.laboratory = Laboratory(self.chamber, self.devices)
         self._lines: dict[str, Server] = {}
+        self._writers: list[tuple[asyncio.Task[Any], tempfile.TemporaryDirectory[str]]] = []
 
     async def __aenter__(self) -> Self:
         return self
@@ -43,6 +47,18 @@ class Bench:
     async def __aexit__(self, *_: object) -> None:
         for server in self._lines.values():
             await server.close()
+        for task, folder in self._writers:
+            task.cancel()
+            await asyncio.gather(task, return_exceptions=True)
+            folder.cleanup()
+
+    def write_files(self, name: str, table: Mapping[str, Any]) -> str:
+        """Simulate a program that writes files, and return a pattern that matches them."""
+        device = plugins.load("simulators", table["driver"])(name, self.chamber, table)
+        self.devices[name], folder = device, tempfile.TemporaryDirectory()
+        task = asyncio.create_task(device.write(Path(folder.name)))
+        self._writers.append((self.chamber.clock.enlist(task), folder))
+        return str(Path(folder.name, "*"))
 
     async def add(self, name: str, table: Mapping[str, Any]) -> dict[str, int]:
         """Simulate the instrument that `table` configures. Returns the port of each device.

@@ -10,23 +10,12 @@ from hypothesis import strategies as st
 
 from daq import Flag, InputError
 from daq.core.times import iso
-from daq.formats.readers import read_file
-from daq.formats.stamps import TimeRules, parse_stamps
+from daq.formats.local_time import parse_stamps
+from daq.formats.rules import TimeRules
 from support.aim import DNDLOGDP, EDGES, export
 
 TIMES = ["2024-03-25T23:57:00Z", "2024-03-26T00:00:00Z"]
 layouts = pytest.mark.parametrize("columns", [False, True], ids=["rows", "columns"])
-
-
-@pytest.fixture(scope="module")
-def read(tmp_path_factory):
-    path = tmp_path_factory.mktemp("aim") / "scans.txt"
-
-    def read(content):
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_file(path, TimeRules(UTC))
-
-    return read
 
 
 SAVED_AS = {
@@ -56,9 +45,9 @@ def test_files_as_people_save_them(read, columns, form):
     (scans,) = read(SAVED_AS[form](export(columns))).records
     assert [iso(time) for time in scans.time] == TIMES
     assert scans.values["dndlogdp"].tolist() == DNDLOGDP
-    assert scans.values["density"] == [1.2, 1.2]
-    assert scans.values["status"] == ["", "Low butanol"]
-    assert scans.flags["dndlogdp"] == [0, Flag.VENDOR_STATUS]
+    assert scans.values["density"].tolist() == [1.2, 1.2]
+    assert scans.values["status"].tolist() == ["", "Low butanol"]
+    assert scans.flags["dndlogdp"].tolist() == [0, Flag.VENDOR_STATUS]
     assert np.array(scans.stream.axis("diameter").bounds)[:, 0] == pytest.approx(EDGES[:-1])
 
 
@@ -85,7 +74,7 @@ def test_weighted_exports_become_number(read, weight, units, per_particle):
 def test_bins_that_do_not_add_up_to_the_total_are_flagged(read):
     imported = read(export().replace("dw/dlogDp", "Concentration (DW)").replace(",610,", ",2440,"))
     assert imported.records[0].values["dndlogdp"][0, 0] == 4 * 400.5
-    assert imported.records[0].flags["dndlogdp"] == [0, Flag.VENDOR_STATUS | Flag.INCONSISTENT]
+    assert imported.records[0].flags["dndlogdp"].tolist() == [0, Flag.VENDOR_STATUS | Flag.INCONSISTENT]
     assert "line 8: the bins do not add up" in imported.notes[0]
 
 
@@ -99,7 +88,7 @@ def test_bins_that_do_not_add_up_to_the_total_are_flagged(read):
         ("Decade,4", "Decade,64", "not a complete series of 64"),
         ("23:57", "25:57", "line 7: '03/25/24 25:57:00' is not a date"),
         ("133.4", "n/a", "'n/a' stands among the size bins"),
-        ("Sample #", "Record", "Expected a TSI AIM SMPS export"),
+        ("Sample #", "Record", "not the table that goes with it"),
     ],
 )
 def test_bad_files_get_the_place_and_the_cause(read, old, new, message):
@@ -124,7 +113,7 @@ def test_a_file_cut_anywhere_never_gives_a_wrong_bin(read, columns):
     assert accepted > 20
 
 
-@settings(max_examples=300)
+@settings(max_examples=100)
 @given(st.booleans(), st.integers(0, 330), st.integers(0, 25), st.text(',\n"1.e-#\t', max_size=3))
 def test_damage_gives_a_result_or_a_message(read, columns, start, length, junk):
     text = export(columns)

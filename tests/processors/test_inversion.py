@@ -13,7 +13,7 @@ from daq.core.flags import Flag
 from daq.core.reading import Reading
 from daq.core.stream import Axis, Channel, Stream
 from daq.formats.readers import read_file
-from daq.formats.stamps import TimeRules
+from daq.formats.rules import TimeRules
 from daq.physics.charging import charge_fraction
 from daq.processors.context import Context
 from daq.processors.inversion import Inversion

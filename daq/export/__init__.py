@@ -1,0 +1,1 @@
+"""A run as CSV files, a workbook or one netCDF file."""

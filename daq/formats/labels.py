@@ -1,0 +1,65 @@
+"""A column's label as a channel's name and units. `daq export` writes what this reads."""
+
+import contextlib
+import re
+import unicodedata
+from collections.abc import Container
+from dataclasses import dataclass
+from itertools import chain, count
+
+from daq.core.stream import Axis, Channel, check_channel_name
+from daq.formats.units import known_units, our_units
+
+_NUMBER = r"-?[0-9]+(?:\.[0-9]+)?(?:e[+-][0-9]+)?"
+_ON_AXIS = re.compile(rf"(\S+) ({_NUMBER})(?: to ({_NUMBER}))? (\S+)")
+_BRACKETS = re.compile(r"(.+?)\s*[(\[]\s*([^()\[\]]*)[)\]]")
+
+
+@dataclass(frozen=True)
+class Label:
+    """`units` is empty if it states none."""
+
+    text: str
+    units: str
+
+    def on_axis(self) -> tuple[str, tuple[float, ...], str] | None:
+        """For one column of several: the channel, its value or bounds on the axis, their units."""
+        found = _ON_AXIS.fullmatch(self.text)
+        return found and (found[1], tuple(float(n) for n in found.group(2, 3) if n), found[4])
+
+
+def parse_label(label: str, units: str = "") -> Label:
+    """As in "NO2 (ppb)", "NO2 [ppb]" or "NO2_ppb". `units` comes from a row below the labels."""
+    text = unicodedata.normalize("NFKC", label)
+    if found := _BRACKETS.fullmatch(text):
+        return Label(found[1], our_units(units.strip("()[]") or found[2]))
+    last = re.split(r"[_ ,/]+", text)[-1]
+    suffix = known_units(last) if 2 < len(last) < len(text) else None
+    return Label(text, our_units(units.strip("()[]")) or suffix or "")
+
+
+def slug(text: str) -> str:
+    """Text as the ASCII letters and digits of a name."""
+    plain = unicodedata.normalize("NFKD", text.lower()).replace("μ", "u")
+    return re.sub(r"[^a-z0-9]+", "_", re.sub("[\u0300-\u036f]", "", plain))[:50].strip("_")
+
+
+def channel_name(text: str, column: int, taken: Container[str], *, exact: bool = False) -> str:
+    """A name that is allowed and free. With `exact`, text that can be a name is kept as it is."""
+    stem = slug(text)
+    stem = stem if stem[:1].isalpha() else f"column_{stem or column}"
+    for name in chain([text] * exact, [stem], (f"{stem}_{number}" for number in count(2))):
+        with contextlib.suppress(ValueError):
+            if check_channel_name(name) not in taken:
+                return name
+    raise AssertionError("the numbers do not end")
+
+
+def labels_of(name: str, channel: Channel, axis: Axis | None) -> list[str]:
+    """The label of each column of a channel."""
+    units = "" if channel.text or channel.units in ("", "1") else f" ({channel.units})"
+    if axis is None:
+        return [name + units]
+    places = [f"{lower:.9g} to {upper:.9g}" for lower, upper in axis.bounds]
+    places = places or [f"{value:.9g}" for value in axis.values]
+    return [f"{name} {place} {axis.units.replace(' ', '.') or '1'}{units}" for place in places]

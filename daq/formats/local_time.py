@@ -1,0 +1,167 @@
+"""From a file's stamps to UTC: the order of its dates, its zone, and daylight saving."""
+
+from array import array
+from collections.abc import Callable, Iterable, Sequence
+from datetime import date, datetime, timedelta, tzinfo
+
+import numpy as np
+from numpy.typing import NDArray
+
+from daq.core.errors import InputError
+from daq.core.times import DAY, SECOND, format_duration, to_datetime
+from daq.formats.rules import TimeRules
+from daq.formats.stamps import NO_OFFSET, ONLY_DATE, Fields, split_stamp, to_date, written_dates
+
+Times = NDArray[np.int64]
+Where = Callable[[int], str]
+"""Names the file and line of a stamp, by its index."""
+_EPOCH = date(1970, 1, 1)
+_NO_DATE = -(1 << 20)
+_QUARTER = 900 * SECOND  # clocks change on a quarter of an hour
+_SAY_SO = "--date-order dmy or --date-order mdy"
+
+
+class Stamps:
+    """Texts of a date, with or without a time of day."""
+
+    def __init__(self, texts: Sequence[str], where: Where) -> None:
+        self._texts, self._where = texts, where
+        self._dates: dict[Fields, int] = {}
+        numbers = array("q")
+        for index, text in enumerate(texts):
+            if (parts := split_stamp(text)) is None:
+                raise InputError(f"{where(index)}: {text[:60]!r} is not a date and a time of day.")
+            numbers.extend((self._dates.setdefault(parts[0], len(self._dates)), *parts[1:]))
+        self._date, self.clock, self._offset = np.array(numbers, np.int64).reshape(-1, 3).T
+        self.zoned = bool((self._offset != NO_OFFSET).all())
+        """Whether every stamp has its own offset from UTC."""
+
+    def utc(self, rules: TimeRules, hints: str, notes: list[str]) -> Times:
+        """`hints` is header text that may show the date, year first."""
+        local = self._choose_order(rules, hints, notes)
+        times, naive = local - self._offset, np.flatnonzero(self._offset == NO_OFFSET)
+        times[naive] = to_utc(local[naive], rules.zone, lambda i: self._where(naive[i]), notes)
+        return times
+
+    def _choose_order(self, rules: TimeRules, hints: str, notes: list[str]) -> Times:
+        readings: dict[str, Times] = {}
+        failed_at, given = 0, rules.date_order
+        for order in dict.fromkeys((given or "mdy", "mdy", "dmy", "ymd")):
+            dates = (to_date(fields, order) for fields in self._dates)
+            days = np.array([(d - _EPOCH).days if d else _NO_DATE for d in dates])[self._date]
+            if (days == _NO_DATE).any():
+                failed_at = max(failed_at, int(np.argmin(days)))
+                if order == given:
+                    break
+                continue
+            local = days * DAY + np.where(self.clock == ONLY_DATE, 0, self.clock)
+            if not any(np.array_equal(local, other) for other in readings.values()):
+                readings[order] = local
+        shown = _shown_order(readings, hints, rules.written) if len(readings) > 1 else None
+        if given in readings:
+            if shown not in (None, given):
+                notes.append(
+                    f"{self._where(0)}: the dates were read as {given}, as asked, but the file "
+                    f"suggests {shown}."
+                )
+            return readings[given]
+        if shown:
+            return readings[shown]
+        readings.pop("ymd", None)  # 17/06/12 is read year first only on evidence
+        if not readings:
+            how = f"in the order {given}" if given else "in the same order as the other dates"
+            text = self._texts[failed_at]
+            raise InputError(f"{self._where(failed_at)}: {text!r} is not a date {how}.")
+        if len(readings) > 1:
+            raise InputError(
+                f"{self._where(0)}: nothing in the file shows whether {self._texts[0]!r} has the "
+                f"day or the month first. Say so with {_SAY_SO}."
+            )
+        return next(iter(readings.values()))
+
+
+def parse_stamps(
+    texts: Sequence[str], rules: TimeRules, where: Where, hints: str, notes: list[str]
+) -> Times:
+    """Times for texts that must each have a date and a time of day."""
+    stamps = Stamps(texts, where)
+    for index in np.flatnonzero(stamps.clock == ONLY_DATE)[:1]:
+        raise InputError(f"{where(index)}: {texts[index]!r} has no time of day.")
+    return stamps.utc(rules, hints, notes)
+
+
+def _shown_order(readings: dict[str, Times], hints: str, written: date | None) -> str | None:
+    def near(time: int, dates: Iterable[date]) -> bool:
+        return any(abs(time // DAY - (day - _EPOCH).days) <= 1 for day in dates)
+
+    def through_midnight(local: Times) -> bool:
+        steps = np.diff(local)[np.diff(local // DAY) != 0]
+        return bool(((steps > 0) & (steps < DAY // 4)).any())
+
+    evidence: tuple[Callable[[Times], bool], ...] = (
+        lambda local: near(local[0], written_dates(hints)),
+        through_midnight,
+        lambda local: near(local[-1], [written] if written else []),
+    )
+    for supports in evidence:
+        supported = [order for order, local in readings.items() if supports(local)]
+        if len(supported) == 1:
+            return supported[0]
+    return None
+
+
+def to_utc(local: Times, zone: tzinfo, where: Where, notes: list[str]) -> Times:
+    """For readings of a clock in `zone`. An hour that comes twice is told apart by their order."""
+
+    def moment(time: int) -> datetime:
+        return datetime(1970, 1, 1, tzinfo=zone) + timedelta(microseconds=int(time))
+
+    def offset(time: int, fold: int) -> int:
+        return (moment(time).replace(fold=fold).utcoffset() or timedelta()) // timedelta(0, 0, 1)
+
+    quarters, which = np.unique(local // _QUARTER, return_inverse=True)
+    first, second = (
+        local - np.array([offset(q * _QUARTER, fold) for q in quarters.tolist()], np.int64)[which]
+        for fold in (0, 1)
+    )
+    for index in np.flatnonzero(first > second)[:1]:
+        raise InputError(
+            f"{where(index)}: {moment(local[index]):%F %T} does not exist in {zone}, whose clocks "
+            "went forward then. If the instrument keeps standard time, give its offset, as in "
+            "--tz +01:00."
+        )
+    twice = np.flatnonzero(first < second)
+    newest_first = len(local) > 1 and (np.diff(local) < 0).mean() > 0.5
+    for run in np.split(twice, np.flatnonzero(np.diff(twice) > 1) + 1) if twice.size else ():
+        rows = run[::-1] if newest_first else run
+        steps = np.diff(local[rows])
+        back = np.flatnonzero(steps < 0 if (steps < 0).any() else steps == 0)
+        if back.size:
+            first[rows[back[0] + 1 :]] = second[rows[back[0] + 1 :]]
+        else:
+            notes.append(
+                f"{where(rows[0])}: {moment(local[rows[0]]):%F %T} came twice in {zone}, but only "
+                "once in the file; taken as the first. If the instrument keeps standard time, "
+                "give --tz as an offset."
+            )
+    return first
+
+
+def local_clock(time: int, zone: tzinfo) -> int:
+    """What a clock in `zone` reads at a time, counted as if it were UTC."""
+    return time + (to_datetime(time, zone).utcoffset() or timedelta()) // timedelta(0, 0, 1)
+
+
+def usual_step(times: Times) -> int | None:
+    """The commonest time between two readings."""
+    steps, counts = np.unique(np.diff(np.unique(times)), return_counts=True)
+    return int(steps[np.argmax(counts)]) if steps.size else None
+
+
+def to_starts(times: Times, step: int | None, place: str, why: str, notes: list[str]) -> Times:
+    """The starts of periods of length `step` that end at `times`."""
+    if step is None:
+        raise InputError(f"{place}: one time does not show how long its period is. {why}.")
+    length = format_duration(step / SECOND)
+    notes.append(f"{place}: {why}, so each time was moved back by {length}, to its period's start.")
+    return times - step

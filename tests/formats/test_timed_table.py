@@ -1,0 +1,176 @@
+"""Somebody's own table, or a network's, with a time column."""
+
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pytest
+
+from daq import Flag, InputError
+from daq.core.times import iso
+from daq.formats import blocks
+from support.vendors import TABLE
+
+VOID = Flag.INVALID | Flag.VENDOR_STATUS
+
+
+def times(imported):
+    return [iso(time)[:16] for records in imported.records for time in records.time]
+
+
+def column(imported, name):
+    return [None if v != v else v for r in imported.records for v in r.values[name].tolist()]
+
+
+def test_labels_give_names_and_units(read):
+    (table,) = read(TABLE).records
+    assert [(c.name, c.units, c.text) for c in table.stream.channels] == [
+        ("no2", "ppb", False),
+        ("pm2_5", "ug m-3", False),
+        ("note", "1", True),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("header", "first", "second"),
+    [
+        ("when", "2024-03-25T14:00:00Z", "2024-03-25T14:30:00Z"),
+        ("timestamp", "2024-03-25 23:00+09:00", "2024-03-25 23:30+09:00"),
+        ("Time (JST)", "2024/3/25 23:00", "2024/3/25 23:30"),
+        ("日時", "2024年3月25日 14時00分", "2024年3月25日 14時30分"),
+        ("日時", "2024/03/25 午後 2:00:00", "2024/03/25 午後 2:30:00"),
+        ("Date", '"Mar 25, 2024 2:00 PM"', '"Mon, 25 March 2024 14:30"'),
+        ("Datum,Uhrzeit", "25.03.2024,14:00", "25.03.2024,14:30"),
+        ("Time,Date", "14:00,25-Mar-24", "14:30,25-Mar-24"),
+        ("year,month,day,hour,minute", "2024,3,25,14,0", "2024,3,25,14,30"),
+        ("date,time", "20240325,1400", "20240325,1430"),
+        ("datetime", "202403251400", "202403251430"),
+        ("unix time", "1711375200", "1711377000"),
+        ("timestamp", "1711375200000", "1711377000000"),
+        ("date", "45376.5833333333", "45376.6041666667"),
+        ("End time,Start time", *(f"2024-03-25 15:{m},2024-03-25 14:{m}" for m in ("00", "30"))),
+    ],
+)
+def test_times_as_files_spell_them(read, header, first, second):
+    imported = read(f"{header},x\n{first},1.5\n{second},2.5\n")
+    assert times(imported) == ["2024-03-25T14:00", "2024-03-25T14:30"]
+    assert column(imported, "x") == [1.5, 2.5]
+
+
+NETWORK = """Hourly data of a made-up network
+All Data GMT hour ending
+,,Station 1,,,,
+Date,time,Nitrogen dioxide,status,unit,Ozone,Status/units
+31-12-2023,23:00,41.5,R,ugm-3,7,V ugm-3
+31-12-2023,24:00,No data,,,8,P ugm-3
+01-01-2024,01:00,-999,R,ugm-3,Calib,V ugm-3
+End
+"""
+
+
+def test_hourly_network_data(read):
+    imported = read(NETWORK, ZoneInfo("Asia/Tokyo"))
+    (table,) = imported.records
+    assert times(imported) == ["2023-12-31T22:00", "2023-12-31T23:00", "2024-01-01T00:00"]
+    assert imported.zone == "UTC"
+    assert {table.stream.channel(n).units for n in ("nitrogen_dioxide", "ozone")} == {"ug m-3"}
+    assert column(imported, "nitrogen_dioxide") == [41.5, None, -999]
+    assert table.flags["nitrogen_dioxide"].tolist() == [0, 0, VOID]
+    assert table.flags["ozone"].tolist() == [0, Flag.VENDOR_STATUS, VOID]
+    assert column(imported, "ozone_text") == ["", "", "Calib"]
+
+
+def test_hours_from_1_to_24_end_their_period(read):
+    text = "年月日,時,NO2(ppm)\n2024/3/25,23,0.021\n2024/3/25,24,欠測\n2024/3/26,1,0.019\n"
+    imported = read(text.encode("cp932"), ZoneInfo("Asia/Tokyo"))
+    assert times(imported) == ["2024-03-25T13:00", "2024-03-25T14:00", "2024-03-25T15:00"]
+    assert times(read(text, stamps="start"))[0] == "2024-03-25T23:00"
+
+
+def test_hourly_stamps_without_evidence_are_starts_with_a_note(read):
+    text = "date,no2 (ppb)\n2024-03-25 01:00,1\n2024-03-25 02:00,2\n"
+    assert "--stamps end" in read(text).notes[0]
+    assert times(read(text, stamps="end"))[0] == "2024-03-25T00:00"
+
+
+@pytest.mark.parametrize("step", [1, -1], ids=["oldest first", "newest first"])
+def test_the_hour_that_comes_twice(read, step):
+    rows = [f"2023-10-29 {t},{n}\n" for n, t in enumerate(("01:00", "02:00", "02:00", "03:00"))]
+    imported = read("time,x\n" + "".join(rows[::step]), ZoneInfo("Europe/Berlin"))
+    assert [t[11:] for t in times(imported)][::step] == ["23:00", "00:00", "01:00", "02:00"]
+
+
+def test_a_row_of_units_and_a_second_table_with_other_columns(read):
+    imported = read(
+        "time,a,b\n,ppb,°C\n2024-03-25 10:00,1,2\nMean,1,2\ntime,b,a\n,°C,ppb\n2024-03-25 10:05,4,3\n"
+    )
+    assert (column(imported, "a"), column(imported, "b")) == ([1, 3], [2, 4])
+    assert imported.records[1].stream.channel("b").units == "degC"
+    assert "line 4: left out 'Mean'" in imported.notes[0]
+
+
+def values(read, *cells, delimiter=";", **said):
+    rows = (f"2024-03-25 10:{n:02d}{delimiter}{cell}\n" for n, cell in enumerate(cells))
+    return column(read(f"time{delimiter}x\n" + "".join(rows), **said), "x")
+
+
+def test_the_decimal_mark_needs_evidence(read):
+    assert values(read, "1,234", "0,5") == [1.234, 0.5]
+    assert values(read, "1.234", "1.234,5", "1 000,5") == [1234, 1234.5, 1000.5]
+    assert values(read, '"1,234"', "987.5", delimiter=",") == [1234, 987.5]
+    assert values(read, "1.234", "987", delimiter=",") == [1.234, 987]
+    assert values(read, "1,234", decimal="comma") == [1.234]
+    assert values(read, "1,234", decimal="point") == [1234]
+    for cells in (["1,234"], ["1.234", "987"]):
+        with pytest.raises(InputError, match=r"line 2.*--decimal"):
+            values(read, *cells)
+
+
+@pytest.mark.parametrize(
+    ("cells", "voided"),
+    [((12, 9999), [1]), ((8000, 9999), []), ((-1004, -999), []), ((450, 999), []), ((-999,), [0])],
+)
+def test_only_an_isolated_value_is_a_code_for_no_data(read, cells, voided):
+    rows = "".join(f"2024-03-25 10:{n:02d},{cell}\n" for n, cell in enumerate(cells))
+    flags = read(f"time,x\n{rows}").records[0].flags.get("x", [])
+    assert np.flatnonzero(flags).tolist() == voided
+
+
+def test_reserved_repeated_and_foreign_labels_keep_their_columns(read):
+    (table,) = read("time,seq,x,x,温度,=1+1,point\n2024-03-25 10:00,1,2,3,4,5,6\n").records
+    assert {name: v[0] for name, v in table.values.items()} == dict(
+        seq_2=1, x=2, x_2=3, column_5=4, column_1_1=5, point_2=6
+    )
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (TABLE.replace("11.75", "11.7.5"), "line 3: PM2.5: '11.7.5' is not a number"),
+        (TABLE.replace("03/25/2024,23:50", ",23:50"), "line 3: the time is missing"),
+        (TABLE.replace("23:50:00", "25:50:00"), "line 3: '03/25/2024 25:50:00' is not a date"),
+        (TABLE.replace("11.75,café", "11,75,café"), "line 3: 6 cells under 5 labels"),
+        ("time,x\n01/02/2024 10:00,1\n", "--date-order"),
+        ("time,x\n" + "".join(f"2024-03-25 10:00,{n}\n" for n in range(9)), "dropped the seconds"),
+        (NETWORK.replace("-999,R,ugm-3", "20,R,ppb"), "line 7: .* several units"),
+        ("elapsed,x\n1,2\n", "begins with 'elapsed,x'. Expected .* a column of dates and times"),
+        ("", "is empty"),
+    ],
+)
+def test_bad_tables_get_the_place_and_the_cause(read, text, message):
+    with pytest.raises(InputError, match=f"scans.txt.*{message}"):
+        read(text)
+
+
+@pytest.mark.parametrize("cells", ["10.25,", "21,5,10.25,"])
+def test_a_row_whose_cells_may_have_shifted_is_flagged(read, cells):
+    imported = read(TABLE.replace("21.5,10.25,", cells))
+    assert imported.records[0].flags["no2"].tolist() == [Flag.INCONSISTENT, 0, 0]
+    assert "line 2" in imported.notes[0]
+
+
+def test_limits(read, monkeypatch):
+    with pytest.raises(InputError, match="limit of 5000 columns"):
+        read("time" + ",x" * 5000 + "\n2024-03-25 10:00,1\n")
+    monkeypatch.setattr(blocks, "MOST_ROWS", 3)
+    with pytest.raises(InputError, match="limit of 3 lines"):
+        read(TABLE)
