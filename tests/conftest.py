@@ -1,10 +1,14 @@
 import asyncio
+import json
 import os
+import shlex
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
+from typer.testing import CliRunner
 
+from daq.cli import app
 from support.mosquitto import Mosquitto
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
@@ -20,6 +24,20 @@ def samples():
     if not folder.is_dir():
         pytest.skip(f"the real vendor files are not at {folder}; set DAQ_SAMPLES")
     return folder
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch):
+    """Runs a command line in this process and in `tmp_path`, and returns what it printed."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("daq.cli.console.start_logging", lambda: None)
+
+    def run(line):
+        result = CliRunner().invoke(app, shlex.split(line), catch_exceptions=False)
+        assert result.exit_code == 0, result.output
+        return json.loads(result.stdout) if "--json" in line else result.stdout
+
+    return run
 
 
 @pytest.fixture

@@ -10,6 +10,7 @@ import numpy as np
 from daq.core.flags import flag_names
 from daq.core.times import SECOND, to_datetime
 from daq.export.sheet import Part, Sheet
+from daq.formats.exported_table import LOCAL_TIME
 from daq.formats.labels import labels_of
 from daq.formats.table_writer import Cell
 
@@ -21,7 +22,7 @@ def header(sheet: Sheet, *, simulated: bool, dates: bool) -> list[str]:
     """With `dates`, the exact time is followed by one that a spreadsheet can plot."""
     labels = [a for c in sheet.columns for a in labels_of(c.name, c.channel, c.axis)]
     flags = [f"{column.name}_flags" for column in sheet.columns if column.flagged]
-    return ["time", *["local time"] * dates, *labels, *flags, *["data origin"] * simulated]
+    return ["time", *[LOCAL_TIME] * dates, *labels, *flags, *["data origin"] * simulated]
 
 
 def rows(

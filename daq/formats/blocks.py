@@ -198,7 +198,8 @@ def _pass_over(block: Block, others: list[Row], notes: list[str]) -> None:
         first = next(filter(None, row.cells))
         labelled = first.endswith(":") or first.startswith("#") or not re.search(r"\d", first)
         numbers = sum(map(is_number, row.cells))
-        if not labelled and numbers and 2 * (numbers + 1) >= len(trimmed(row.cells)):
+        timed = any(":" in c for i, c in enumerate(row.cells) if i in block.time.all)
+        if not labelled and numbers and (timed or 2 * (numbers + 1) >= len(trimmed(row.cells))):
             problem = f"{cell[:60]!r} is not a time" if cell else "the time is missing"
             raise InputError(f"{block.path}, line {row.line}: {problem}.")
     if others:

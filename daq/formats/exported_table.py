@@ -15,6 +15,8 @@ from daq.formats.table_channels import Channels
 from daq.formats.table_writer import restored
 
 _SUFFIX = "_flags"
+LOCAL_TIME = "local time"
+"""Only a workbook has this column."""
 
 
 def is_ours(block: Block) -> bool:
@@ -53,7 +55,8 @@ def read_channels(
         if len(indices) > 1 and not all(labels[index].on_axis() for index in indices):
             raise InputError(f"{block.path}, line {block.header.line}: two columns are {text!r}.")
         if text not in flags and not label.units and not text.endswith("_coverage"):
-            cells = [restored(cell) for cell in block.column(indices[0])]
+            cells = block.column(indices[0])
+            cells = cells if LOCAL_TIME in block.labels else list(map(restored, cells))
             found.columns[Channel(name, text=True)] = cells
             continue
         columns = [_numbers(block, index, decimal, marks, semicolons) for index in indices]

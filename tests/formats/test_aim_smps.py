@@ -74,7 +74,10 @@ def test_weighted_exports_become_number(read, weight, units, per_particle):
 def test_bins_that_do_not_add_up_to_the_total_are_flagged(read):
     imported = read(export().replace("dw/dlogDp", "Concentration (DW)").replace(",610,", ",2440,"))
     assert imported.records[0].values["dndlogdp"][0, 0] == 4 * 400.5
-    assert imported.records[0].flags["dndlogdp"].tolist() == [0, Flag.VENDOR_STATUS | Flag.INCONSISTENT]
+    assert imported.records[0].flags["dndlogdp"].tolist() == [
+        0,
+        Flag.VENDOR_STATUS | Flag.INCONSISTENT,
+    ]
     assert "line 8: the bins do not add up" in imported.notes[0]
 
 

@@ -32,7 +32,8 @@ def test_escapes_still_work_in_other_text():
 
 
 @pytest.mark.parametrize(
-    ("text", "hint"), [("a\u3000= 1", "wide"), ("a = True", "lower case"), ("a = " + "9" * 5000, "")]
+    ("text", "hint"),
+    [("a\u3000= 1", "wide"), ("a = True", "lower case"), ("a = " + "9" * 5000, "")],
 )
 def test_mistakes_get_a_hint(text, hint):
     with pytest.raises(InputError, match=f"rig.toml.*{hint}"):
