@@ -1,7 +1,7 @@
 """Data acquisition and lab control for aerosol chamber experiments.
 
-The names below, `daq.physics` and `daq.testing` are the public Python API. They load on first
-use, so that `import daq` stays quick.
+The names below, `daq.physics`, `daq.ambient` and `daq.testing` are the public Python API. They
+load on first use, so that `import daq` stays quick.
 """
 
 import importlib

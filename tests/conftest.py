@@ -14,6 +14,7 @@ from support.mosquitto import Mosquitto
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # else each child compiles the package anew
 
 
 @pytest.fixture(scope="session")

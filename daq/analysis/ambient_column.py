@@ -13,8 +13,6 @@ from daq.core.times import SECOND, format_duration, iso
 from daq.physics.air import Array
 
 HOUR = 3600.0
-_CODES = (999, -99, -99.9, -99.99)
-"""The readers flag the codes that no quantity is likely to reach, such as -999 and 9999."""
 _MOST_CONFLICTS = 0.05
 _DIRECTION = re.compile(r"(^|[_ -])(wd|wdir|dir|direction|winddir|winddirection)($|[_ -])|風向")
 
@@ -72,20 +70,6 @@ def usual_spacing(time: Times) -> float:
     """The median of the seconds from one reading to the next; infinite for a single one."""
     steps = np.sort(np.diff(time)) / SECOND
     return float(steps[(len(steps) - 1) // 2]) if len(steps) else math.inf
-
-
-def without_codes(name: str, values: Array, warnings: list[str]) -> Array:
-    """NaN for a code for "no value", unless another value comes within half of it."""
-    for code in _CODES:
-        coded = values == code
-        rest = values[~coded & np.isfinite(values)]
-        if coded.any() and len(rest) and (rest / code < 0.5).all():
-            warnings.append(
-                f"{name}: {code:g} is taken as a code for no value, and left out of "
-                f"{counted(int(coded.sum()), 'row')}."
-            )
-            values = np.where(coded, math.nan, values)
-    return values
 
 
 def in_order(name: str, time: Times, values: Array, warnings: list[str]) -> tuple[Times, Array]:

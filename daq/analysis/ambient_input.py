@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from daq.ambient.averaging import HOUR_COVERAGE
-from daq.analysis.ambient_column import Column, in_order, usual_spacing, without_codes
+from daq.analysis.ambient_column import Column, in_order, usual_spacing
 from daq.analysis.ambient_result import AmbientResult, counted
 from daq.analysis.ambient_rows import Entry, Part
 from daq.core.errors import InputError, suggest
@@ -105,7 +105,6 @@ class Measurements:
         if point and not entry.period:
             # The time at other points, and the purge after a valve has moved, are planned.
             coverage *= float(np.mean(here & (flags & _PURGING != _PURGING)))
-        values = without_codes(label, values, self.result.warnings)
         if entry.period:
             time, values = time[here], values[here]  # every point has a row for each period
         time, values = in_order(place, time, values, self.result.warnings)

@@ -11,7 +11,7 @@ from daq.core.errors import InputError
 from daq.core.events import EVENTS
 from daq.core.zones import local_zone_name, parse_zone
 from daq.formats.readers import read_file
-from daq.formats.rules import TimeRules
+from daq.formats.rules import Rules
 from daq.storage.snapshot import Snapshot
 from daq.storage.table import flags_name
 from daq.storage.windows import read_windows
@@ -67,7 +67,7 @@ def _open_run(path: Path, options: ReadOptions, result: AmbientResult) -> Measur
 
 def _open_file(path: Path, options: ReadOptions, result: AmbientResult) -> Measurements:
     zone = options.zone or local_zone_name()
-    rules = TimeRules(parse_zone(zone), options.date_order, options.stamps, decimal=options.decimal)
+    rules = Rules(parse_zone(zone), options.date_order, options.stamps, decimal=options.decimal)
     imported = read_file(path, rules)
     whose = "" if options.zone else ", this computer's time zone. --tz names another"
     if imported.zone is None:

@@ -11,7 +11,7 @@ from daq.core.flags import Flag
 from daq.core.stream import DNDLOGDP
 from daq.core.zones import parse_zone
 from daq.formats.readers import read_file
-from daq.formats.rules import TimeRules
+from daq.formats.rules import Rules
 from daq.physics import distribution
 from daq.processors.concentration import size_bins
 from daq.processors.context import Context
@@ -21,7 +21,7 @@ def from_file(
     path: Path, zone: str, date_order: str | None, stream: str | None, context: Context
 ) -> Measured:
     """All the valid scans of a file that `daq import` can read."""
-    imported = read_file(path, TimeRules(parse_zone(zone), date_order))
+    imported = read_file(path, Rules(parse_zone(zone), date_order))
     sized = [records for records in imported.records if records.stream.channel(DNDLOGDP.name)]
     chosen = [records for records in sized if stream in (None, records.stream.name)]
     if not chosen:

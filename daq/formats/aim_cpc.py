@@ -17,7 +17,7 @@ from daq.formats.cells import cells_to_numbers, decimal_of, is_missing, label_ke
 from daq.formats.imported import Imported, Records
 from daq.formats.labels import channel_name, parse_label
 from daq.formats.local_time import Times, local_clock, parse_stamps, to_starts, to_utc
-from daq.formats.rules import TimeRules
+from daq.formats.rules import Rules
 from daq.formats.stamps import time_of_day
 from daq.formats.text import Text
 
@@ -35,7 +35,7 @@ def recognises(text: Text) -> bool:
     return is_aim_table(text) and _MARK.search(text.content, 0, 200_000) is not None
 
 
-def read(text: Text, rules: TimeRules) -> Imported:
+def read(text: Text, rules: Rules) -> Imported:
     """Every value of every sample, as the stream `cpc`."""
     notes: list[str] = []
     found = [sample for sample in samples(text, notes) if any(map(any, sample.series.values()))]
@@ -75,7 +75,7 @@ def _numbers(cells: list[str], label: str, where: Callable[[int], str]) -> np.nd
 
 
 def _columns(
-    sample: Sample, start: int, rules: TimeRules, notes: list[str]
+    sample: Sample, start: int, rules: Rules, notes: list[str]
 ) -> tuple[Times, dict[Channel, Any], Times]:
     path = sample.place.rpartition(", ")[0]
 
@@ -130,7 +130,7 @@ def _stamped(
     label: str,
     cells: list[str],
     start: int,
-    rules: TimeRules,
+    rules: Rules,
     where: Callable[[int], str],
     notes: list[str],
 ) -> Times:

@@ -13,7 +13,7 @@ from daq.formats.aim_layout import Array, Section
 from daq.formats.cells import cells_to_numbers, is_missing, label_key, label_unit, to_numbers
 from daq.formats.labels import slug
 from daq.formats.local_time import Times, parse_stamps
-from daq.formats.rules import TimeRules
+from daq.formats.rules import Rules
 
 # Channel, then the keys of its labels in AIM 8 to 11.
 _NUMERIC = (
@@ -113,7 +113,7 @@ def _numbers(section: Section, label: str) -> Array:
     return cells_to_numbers(section.fields[label], section.decimal, label, section.where)
 
 
-def times(section: Section, rules: TimeRules, notes: list[str]) -> Times:
+def times(section: Section, rules: Rules, notes: list[str]) -> Times:
     """When each scan started."""
     by_key = {label_key(label): cells for label, cells in section.fields.items()}
     parts = [by_key[key] for key in _STAMP_KEYS if key in by_key]

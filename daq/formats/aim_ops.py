@@ -11,7 +11,7 @@ from daq.formats.aim_layout import Array, Section, is_aim_table, sections
 from daq.formats.cells import cells_to_numbers, label_key, trimmed
 from daq.formats.imported import Imported, Records
 from daq.formats.ops import optical_axis
-from daq.formats.rules import TimeRules
+from daq.formats.rules import Rules
 from daq.formats.text import Text
 
 FORMAT = "TSI AIM OPS export"
@@ -36,7 +36,7 @@ def recognises(text: Text) -> bool:
     return is_aim_table(text) and _MARK.search(text.content, 0, 200_000) is not None
 
 
-def read(text: Text, rules: TimeRules) -> Imported:
+def read(text: Text, rules: Rules) -> Imported:
     """The samples as the stream `ops`."""
     notes: list[str] = []
     records = [_records(one, rules, notes) for one in sections(text, notes) if one.bins]
@@ -45,7 +45,7 @@ def read(text: Text, rules: TimeRules) -> Imported:
     return Imported(FORMAT, records, notes)
 
 
-def _records(section: Section, rules: TimeRules, notes: list[str]) -> Records:
+def _records(section: Section, rules: Rules, notes: list[str]) -> Records:
     bounds = _take_bounds(section)
     header = {label_key(k): v for k, v in aim_fields.header_values(section).items()}
     # AIM weights an optical bin by a diameter of its own, which no file here could confirm.

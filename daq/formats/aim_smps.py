@@ -12,7 +12,7 @@ from daq.formats import aim_fields
 from daq.formats.aim_layout import Array, Section, is_aim_table, sections
 from daq.formats.cells import label_key, label_unit, to_number
 from daq.formats.imported import Imported, Records
-from daq.formats.rules import TimeRules
+from daq.formats.rules import Rules
 from daq.formats.text import Text
 
 FORMAT = "TSI AIM SMPS export"
@@ -39,7 +39,7 @@ def recognises(text: Text) -> bool:
     return is_aim_table(text) and _MARK.search(text.content, 0, 200_000) is not None
 
 
-def read(text: Text, rules: TimeRules) -> Imported:
+def read(text: Text, rules: Rules) -> Imported:
     """The scans as the stream `smps`, and raw counts, if exported, as `smps_raw`."""
     notes: list[str] = []
     records = []
@@ -51,7 +51,7 @@ def read(text: Text, rules: TimeRules) -> Imported:
     return Imported(FORMAT, records, notes)
 
 
-def _read_section(section: Section, rules: TimeRules, notes: list[str]) -> list[Records]:
+def _read_section(section: Section, rules: Rules, notes: list[str]) -> list[Records]:
     path, table = section.path, section.table
     header = {label_key(k): v for k, v in aim_fields.header_values(section).items()}
     per_decade, edges = _size_grid(section, header, table)

@@ -11,7 +11,7 @@ from daq.formats.blocks import Block, blocks
 from daq.formats.cells import cells_to_numbers, decimal_of, label_key
 from daq.formats.imported import Imported, Records
 from daq.formats.labels import parse_label
-from daq.formats.rules import TimeRules
+from daq.formats.rules import Rules
 from daq.formats.table_channels import Channels
 from daq.formats.text import Text
 from daq.formats.timed_table import flag_doubtful_rows, times_of
@@ -31,7 +31,7 @@ def recognises(text: Text) -> bool:
     return _HEADER.search(text.content, 0, 200_000) is not None
 
 
-def read(text: Text, rules: TimeRules) -> Imported:
+def read(text: Text, rules: Rules) -> Imported:
     """The scans as the stream `scanner`. A channel has its own name, or one such as `ch101`."""
     header = _HEADER.search(text.content)
     assert header is not None

@@ -2,7 +2,7 @@
 
 import re
 from array import array
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import islice
 
@@ -129,6 +129,10 @@ def blocks(text: Text, delimiter: str, notes: list[str]) -> Iterator[Block]:
                 if (new.labels, new.units, new.time) != (block.labels, block.units, block.time):
                     yield block
                     block = None
+            elif lost := [r for r in new.title if _is_reading(r, len(new.labels))]:
+                notes.append(
+                    f"{path}, line {lost[0].line}: left out {len(lost)} rows above the header."
+                )
             block = block or new
             unread = [r for r in between if r.line > new.header.line and r.cells != new.units]
             _pass_over(block, unread, notes)
@@ -172,7 +176,8 @@ def _begin(path: str, above: list[Row], row: Row) -> Block | None:
         if sum(map(bool, labels)) < 2 or (time := find_time(labels, row.cells)) is None:
             continue
         named = is_time_label(labels[time.date[0]])
-        measured = any(is_number(c) for i, c in enumerate(row.cells) if i not in time.all)
+        others = (cell for i, cell in enumerate(row.cells) if cell and i not in time.all)
+        measured = any(is_number(cell.rstrip("%")) or is_missing(cell) for cell in others)
         if named or (measured and not _is_units(labels) and not any(map(is_number, labels))):
             found.append((not named, -position, labels, time))
     if not found:
@@ -185,8 +190,14 @@ def _begin(path: str, above: list[Row], row: Row) -> Block | None:
     return Block(path, above[:-position], Row(header.line, labels, True), units, time)
 
 
-def _is_units(cells: Iterable[str]) -> bool:
-    return any(known_units(cell.strip("()[]")) for cell in cells if len(cell) > 1)
+def _is_reading(row: Row, width: int) -> bool:
+    cells = row.cells
+    return abs(len(cells) - width) < 2 and any(map(is_date, cells)) and any(map(is_number, cells))
+
+
+def _is_units(cells: list[str]) -> bool:
+    known = any(known_units(cell.strip("()[]")) for cell in cells if len(cell) > 1)
+    return known or all(is_missing(cell) or cell[0] in "([" for cell in cells[1:])
 
 
 def _pass_over(block: Block, others: list[Row], notes: list[str]) -> None:

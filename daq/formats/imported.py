@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from daq.core.arrays import batch_of
 from daq.core.errors import InputError
-from daq.core.flags import ABSENT, Flag
-from daq.core.reading import Batch, Reading, storable_text
+from daq.core.reading import Batch, Reading
 from daq.core.stream import Attribute, Axis, Channel, Stream
 
 
@@ -57,18 +57,8 @@ class Records:
 
     def batch(self, common: NDArray[np.int64]) -> Batch:
         """All rows, with the flags `common` on every channel. A missing number is invalid."""
-        values, flags = {}, {}
-        for channel in self.stream.channels:
-            name, column = channel.name, self.values[channel.name]
-            if channel.text:
-                values[name] = [storable_text(text) for text in column]
-                continue
-            mask = self.flags.get(name, 0) | common
-            absent = ~np.isfinite(column).reshape(len(column), -1).any(axis=1)
-            mask = np.where(absent & (mask & int(Flag.INVALID) == 0), mask | ABSENT, mask)
-            values[name], flags[name] = column.tolist(), mask.tolist()
-        stream = self.stream
-        return Batch(stream.name, stream.fingerprint(), 0, self.time.tolist(), values, flags)
+        flags = {name: self.flags.get(name, 0) | common for name in self.values}
+        return batch_of(self.stream, self.time.tolist(), self.values, flags)
 
 
 @dataclass(frozen=True)

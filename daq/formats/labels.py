@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from itertools import chain, count
 
 from daq.core.stream import Axis, Channel, check_channel_name
+from daq.formats.cells import is_missing
 from daq.formats.units import known_units, our_units
 
 _NUMBER = r"-?[0-9]+(?:\.[0-9]+)?(?:e[+-][0-9]+)?"
@@ -31,6 +32,7 @@ class Label:
 def parse_label(label: str, units: str = "") -> Label:
     """As in "NO2 (ppb)", "NO2 [ppb]" or "NO2_ppb". `units` comes from a row below the labels."""
     text = unicodedata.normalize("NFKC", label)
+    units = "" if is_missing(units.strip("()[]")) else units
     if found := _BRACKETS.fullmatch(text):
         return Label(found[1], our_units(units.strip("()[]") or found[2]))
     last = re.split(r"[_ ,/]+", text)[-1]

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from daq.core.errors import InputError
 from daq.core.times import DAY, SECOND, format_duration, to_datetime
-from daq.formats.rules import TimeRules
+from daq.formats.rules import Rules
 from daq.formats.stamps import NO_OFFSET, ONLY_DATE, Fields, split_stamp, to_date, written_dates
 
 Times = NDArray[np.int64]
@@ -36,14 +36,14 @@ class Stamps:
         self.zoned = bool((self._offset != NO_OFFSET).all())
         """Whether every stamp has its own offset from UTC."""
 
-    def utc(self, rules: TimeRules, hints: str, notes: list[str]) -> Times:
+    def utc(self, rules: Rules, hints: str, notes: list[str]) -> Times:
         """`hints` is header text that may show the date, year first."""
         local = self._choose_order(rules, hints, notes)
         times, naive = local - self._offset, np.flatnonzero(self._offset == NO_OFFSET)
         times[naive] = to_utc(local[naive], rules.zone, lambda i: self._where(naive[i]), notes)
         return times
 
-    def _choose_order(self, rules: TimeRules, hints: str, notes: list[str]) -> Times:
+    def _choose_order(self, rules: Rules, hints: str, notes: list[str]) -> Times:
         readings: dict[str, Times] = {}
         failed_at, given = 0, rules.date_order
         for order in dict.fromkeys((given or "mdy", "mdy", "dmy", "ymd")):
@@ -81,7 +81,7 @@ class Stamps:
 
 
 def parse_stamps(
-    texts: Sequence[str], rules: TimeRules, where: Where, hints: str, notes: list[str]
+    texts: Sequence[str], rules: Rules, where: Where, hints: str, notes: list[str]
 ) -> Times:
     """Times for texts that must each have a date and a time of day."""
     stamps = Stamps(texts, where)

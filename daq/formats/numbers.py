@@ -17,7 +17,7 @@ from daq.formats.local_time import Where
 MARKS = {"point": ".", "comma": ","}
 _OTHER = {".": ",", ",": "."}
 _SPACES = "[ \xa0\u202f'’]"
-_CODES = (99_999, 9999.9, 9999, 9998, 9997, 999.99, 999.9, 999)
+_CODES = (99_999, 9999.9, 9999, 9998, 9997, 999.99, 999.9, 999, 99.99, 99.9, 99)
 _OVERLOAD = 9e37
 _SAY_SO = "Say which with --decimal point or --decimal comma."
 
@@ -95,7 +95,7 @@ def read_numbers(cells: Sequence[str], mark: str, label: str, where: Where) -> N
             values[cell] = to_number(plain, mark)
         except ValueError:
             values[cell] = math.nan
-            is_word = not re.search(r"\d", cell) or (
+            is_word = not re.match(r"[^#].*\d|\d", cell) or (
                 cell[0] in "<>" and is_number(cell[1:].strip())
             )
             (words if is_word else damaged)[cell] = count
@@ -117,7 +117,7 @@ def no_data_codes(values: NDArray[np.float64]) -> NDArray[np.bool_]:
     for signed in (values, -values):
         candidates = np.isin(signed, _CODES) & ~coded
         rest = signed[~candidates & ~coded & ~np.isnan(signed)]
-        # 999 is a fair count or pressure, and so are the others in a column without a rest.
-        floor = -math.inf if signed is not values else 999 if rest.size else math.inf
+        # 99 is a fair humidity, and any positive value is fair in a column that has no other.
+        floor = -math.inf if signed is not values else 100 if rest.size else math.inf
         coded |= candidates & (signed > max(2 * rest.max(initial=0), floor))
     return coded

@@ -23,7 +23,7 @@ from daq.formats.cells import (
 from daq.formats.imported import Imported, Records
 from daq.formats.labels import slug
 from daq.formats.local_time import parse_stamps
-from daq.formats.rules import TimeRules
+from daq.formats.rules import Rules
 from daq.formats.stamps import time_of_day
 from daq.formats.text import Text
 
@@ -88,7 +88,7 @@ def recognises(text: Text) -> bool:
     return _TABLE_START.search(text.content, 0, 200_000) is not None
 
 
-def read(text: Text, rules: TimeRules) -> Imported:
+def read(text: Text, rules: Rules) -> Imported:
     """The samples as the stream `ops`, corrected for dead time."""
     notes: list[str] = []
     records = [_records(test, rules, notes) for test in _tests(text, notes) if test.rows]
@@ -119,7 +119,7 @@ def _tests(text: Text, notes: list[str]) -> Iterator[_Test]:
                 yield from [test] if test else []
                 test, header = _Test(path, header, row), {}
         elif test is None or (len(trimmed(row.cells)) < 4 and re.match(r"\D", first)):
-            header[first] = " ".join(trimmed(row.cells[1:]))
+            header[first] = " ".join(trimmed(row.cells[1 : None if first == "Errors" else 2]))
         else:
             if not row.ended and len(row.cells) < len(trimmed(test.labels.cells)):
                 notes.append(f"{path}, line {row.line}: left out, because it is cut off.")
@@ -138,7 +138,7 @@ def _tests(text: Text, notes: list[str]) -> Iterator[_Test]:
         )
 
 
-def _records(test: _Test, rules: TimeRules, notes: list[str]) -> Records:
+def _records(test: _Test, rules: Rules, notes: list[str]) -> Records:
     keys = [label_key(label) for label in test.labels.cells]
     table = f"{test.path}, table at line {test.labels.line}"
     bins = [key for key in keys if re.fullmatch(r"bin\d+", key)]
@@ -198,7 +198,7 @@ def _sample_time(test: _Test) -> float:
 
 
 def _times(
-    test: _Test, length: float, rules: TimeRules, notes: list[str]
+    test: _Test, length: float, rules: Rules, notes: list[str]
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each sample's start, and whether it follows the one before too soon to be a whole one."""
     stamp = (

@@ -11,7 +11,7 @@ from daq.core.stream import Channel
 from daq.formats import aim_cpc, aim_ops, aim_smps, benchlink, ops, thermo, timed_table
 from daq.formats.imported import Imported, Records, UnknownFormatError
 from daq.formats.repeats import without_repeats
-from daq.formats.rules import TimeRules
+from daq.formats.rules import Rules
 from daq.formats.text import NotTextError, Text, read_text
 from daq.formats.units import our_units
 from daq.formats.workbook import is_workbook, read_sheets
@@ -19,8 +19,8 @@ from daq.formats.workbook import is_workbook, read_sheets
 _VENDORS = (aim_cpc, aim_ops, aim_smps, ops, benchlink, thermo)
 # A vendor's file that is damaged must not pass for somebody's own table.
 _VENDOR_HEADER = re.compile(
-    r'(?im)^[ \t,;"]*(Channels/Decade|Classifier Model|Averaging Interval|Bin 1 Cut Point'
-    r"|Instrument Model[ \t,;\"]+3330|Total Channels:)"
+    r'(?im)^[ \t,;"]*(Sample File|Channels/Decade|Classifier Model|Averaging Interval|'
+    r"Bin 1 Cut Point|Instrument Model[ \t,;\"]+3330|Total Channels:)"
 )
 _EXPECTED = (
     "Expected a TSI AIM export (a table that starts with 'Sample #' or 'Scan Number'), an OPS "
@@ -29,7 +29,7 @@ _EXPECTED = (
 )
 
 
-def read_file(path: Path, rules: TimeRules) -> Imported:
+def read_file(path: Path, rules: Rules) -> Imported:
     """Read a vendor's file, or a table with a time column."""
     if not is_workbook(path):
         try:
@@ -53,7 +53,7 @@ def read_file(path: Path, rules: TimeRules) -> Imported:
     )
 
 
-def read_content(text: Text, rules: TimeRules) -> Imported:
+def read_content(text: Text, rules: Rules) -> Imported:
     """Like `read_file`, for what has been read already."""
     reader = next((module for module in _VENDORS if module.recognises(text)), None)
     if reader is None and (found := _VENDOR_HEADER.search(text.content, 0, 20_000)):
@@ -83,7 +83,7 @@ def read_content(text: Text, rules: TimeRules) -> Imported:
     return dataclasses.replace(imported, records=records)
 
 
-def _with_units(records: Records, rules: TimeRules) -> Records:
+def _with_units(records: Records, rules: Rules) -> Records:
     def stated(channel: Channel) -> Channel:
         units = rules.units.get(channel.name) or rules.units.get("")
         if channel.units or channel.text or not units:

@@ -7,7 +7,7 @@ from typing import Literal
 
 
 @dataclass(frozen=True)
-class TimeRules:
+class Rules:
     """`zone` is that of times that name none."""
 
     zone: tzinfo

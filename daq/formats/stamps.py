@@ -5,7 +5,6 @@ import unicodedata
 from datetime import date
 
 from daq.core.times import SECOND
-from daq.formats.rules import TimeRules as TimeRules
 
 Fields = tuple[str, str, str]
 """The three parts of a date, as written."""

@@ -66,6 +66,8 @@ def read_channels(
         if index in statuses:
             _read_status(found, label, index, cells, block, alone=len(statuses) == 1)
             continue
+        if any(cells) and all(cell.endswith("%") or is_missing(cell) for cell in cells):
+            cells, label = [cell.rstrip("% ") for cell in cells], replace(label, units="%")
         read = None
         if not _TEXT.fullmatch(label.text):
             mark = numbers.decimal_mark(cells, decimal, marks, semicolons, block.where)

@@ -1,6 +1,7 @@
 """The one place where a user's file becomes text."""
 
 import codecs
+import contextlib
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,6 +16,14 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_USUAL = {
+    "cp932": "日時|日付|時刻|時間|年月日|温度|湿度|濃度|測定|欠測|備考|[ぁ-ん]{2}|[ァ-ヶ]{3}",
+    "gbk": "时间|日期|温度|湿度|浓度|数据|备注|站点|氧化|实验",
+    "cp950": "時間|日期|溫度|濕度|濃度|數據|備註|測站|氧化|實驗",
+    "cp949": "시간|날짜|일시|온도|습도|농도|측정|비고|산화|실험",
+    "cp1251": "(?i)время|дата|темпер|влажн|концентр",
+}
+_COLOUR = re.compile(r"\x1b\[[0-9;]*m")  # in a terminal program's log
 
 
 class NotTextError(InputError):
@@ -33,7 +42,7 @@ class Text:
 
 
 def read_text(path: Path, limit: int = LARGEST_FILE) -> Text:
-    """Read UTF-8, UTF-16 or UTF-32, with or without a mark, or Windows' cp1252 or Shift-JIS."""
+    """Read UTF-8, UTF-16 or UTF-32, with or without a mark, or a Windows code page."""
     try:
         if path.is_dir():
             raise InputError(f"{path} is a folder, where a file is needed.")
@@ -53,7 +62,8 @@ def read_text(path: Path, limit: int = LARGEST_FILE) -> Text:
     if "\r" in content:
         for ending in ("\r\r\n", "\r\n", "\r"):  # a pattern would need thrice the memory
             content = content.replace(ending, "\n")
-    return Text(path, content.replace("\ufeff", ""), guessed)
+    content = _COLOUR.sub("", content) if "\x1b" in content else content
+    return Text(path, content.replace("\ufeff", "").replace("\xa0", " "), guessed)
 
 
 def _decode(data: bytes) -> tuple[str, str | None]:
@@ -67,12 +77,22 @@ def _decode(data: bytes) -> tuple[str, str | None]:
     try:
         # Not final: a file that was cut off may end inside a character.
         return codecs.getincrementaldecoder("utf-8")().decode(data, final=False), None
-    except UnicodeDecodeError:
-        pass
+    except UnicodeDecodeError as error:
+        encoding = _code_page(data[max(0, data.rfind(b"\n", 0, error.start) - 20_000) :][:200_000])
+    return data.decode(encoding, "replace"), encoding
+
+
+def _code_page(sample: bytes) -> str:
+    """Statistical detectors take a few Chinese labels for Korean, so this looks for usual words."""
+    as_utf8 = re.sub("[\0-\x7f]", "", sample.decode("utf-8", "replace"))
+    if 3 * as_utf8.count("\ufffd") <= len(as_utf8):
+        return "utf-8"  # with a stray byte
+    scores = {"cp1252": 0}
+    for encoding, usual in _USUAL.items():
+        with contextlib.suppress(UnicodeDecodeError):
+            text = codecs.getincrementaldecoder(encoding)().decode(sample, final=False)
+            scores[encoding] = len(re.findall(usual, text))
     # Japanese text has runs of two-byte characters, mostly with these first bytes.
-    if re.search(rb"(?:[\x81-\x9f][\x40-\xfc]){2}", data):
-        try:
-            return data.decode("cp932"), "cp932"
-        except UnicodeDecodeError:
-            pass
-    return data.decode("cp1252", "replace"), "cp1252"
+    if "cp932" in scores and re.search(rb"(?:[\x81-\x9f][\x40-\xfc]){2}", sample):
+        scores["cp932"] += 1
+    return max(scores, key=scores.__getitem__)

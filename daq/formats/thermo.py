@@ -15,7 +15,7 @@ from daq.formats.cells import cells_to_numbers, decimal_of
 from daq.formats.imported import Imported, Records
 from daq.formats.labels import channel_name
 from daq.formats.local_time import Times, parse_stamps, to_starts, usual_step
-from daq.formats.rules import TimeRules
+from daq.formats.rules import Rules
 from daq.formats.text import Text
 from daq.formats.thermo_lines import Line
 
@@ -41,7 +41,7 @@ def recognises(text: Text) -> bool:
     return any(pattern.search(text.content, 0, 50_000) for pattern in patterns)
 
 
-def read(text: Text, rules: TimeRules) -> Imported:
+def read(text: Text, rules: Rules) -> Imported:
     """The records, under the analyser's own labels, as the stream `nox` or that of its gas."""
     notes: list[str] = []
     lines = list(thermo_lines.records(text, notes))
@@ -75,7 +75,7 @@ def read(text: Text, rules: TimeRules) -> Imported:
     return Imported(FORMAT, records, notes)
 
 
-def _times(text: Text, lines: list[Line], rules: TimeRules, notes: list[str]) -> Times:
+def _times(text: Text, lines: list[Line], rules: Rules, notes: list[str]) -> Times:
     def where(row: int) -> str:
         return f"{text.path}, line {lines[row].number}"
 
@@ -96,7 +96,7 @@ def _times(text: Text, lines: list[Line], rules: TimeRules, notes: list[str]) ->
     return time
 
 
-def _with_years(text: Text, dates: list[str], rules: TimeRules, notes: list[str]) -> list[str]:
+def _with_years(text: Text, dates: list[str], rules: Rules, notes: list[str]) -> list[str]:
     """The C series gives no year. A new one begins where the month falls by more than six."""
     months = np.array([int(date[:2]) for date in dates])
     turns = np.cumsum(-np.round(np.diff(months, prepend=months[0]) / 13).astype(int))

@@ -11,11 +11,12 @@ import numpy as np
 from daq.core.errors import InputError
 from daq.core.times import DAY, SECOND
 from daq.formats.local_time import Stamps, Times, Where, to_utc
-from daq.formats.rules import TimeRules
+from daq.formats.rules import Rules
 from daq.formats.stamps import ONLY_DATE, is_date, split_stamp, time_of_day
 
 _TIME_WORD = re.compile(
-    r"date|time|stamp|epoch|unix|datum|zeit|fecha|hora|heure|日時|日付|年月日|時刻|时间|日期|시간|일시",
+    r"date|time|stamp|epoch|unix|datum|zeit|fecha|hora|heure|время|дата"
+    r"|日時|日付|年月日|時刻|時間|时间|日期|시간|일시|날짜",
     re.IGNORECASE,
 )
 _ENDS = re.compile(r"(?<![a-z])(end(ing)?|stop|to|he|bis|ende)(?![a-z])|end(date|time)|終了")
@@ -98,13 +99,13 @@ def _counted(labels: Sequence[str], cells: Sequence[str]) -> TimeColumns | None:
             number = float(cell.replace(",", "."))
             if 6e8 < number < 3e9 or 6e11 < number < 3e12:
                 return TimeColumns("unix", (index,))
-            if 32_000 < number < 60_000 and re.search("(?i)date|stamp", label):
+            if 32_000 < number < 60_000 and not re.search(r"(?i)elaps|sec|\bm?s\b|_m?s$", label):
                 return TimeColumns("excel", (index,))
     return None
 
 
 def read_times(
-    time: TimeColumns, column: Column, rules: TimeRules, where: Where, hints: str, notes: list[str]
+    time: TimeColumns, column: Column, rules: Rules, where: Where, hints: str, notes: list[str]
 ) -> tuple[Times, bool, bool]:
     """The times; whether they carry their zone; whether days end at 24:00 and none starts at 0."""
     if time.kind in ("unix", "excel"):
@@ -136,7 +137,7 @@ def _clocks(time: TimeColumns, column: Column) -> list[str]:
 
 
 def _from_counts(
-    time: TimeColumns, cells: Sequence[str], rules: TimeRules, where: Where, notes: list[str]
+    time: TimeColumns, cells: Sequence[str], rules: Rules, where: Where, notes: list[str]
 ) -> tuple[Times, bool, bool]:
     def number(cell: str) -> float:
         return float(cell.replace(",", ".")) if re.fullmatch(r"\d+([.,]\d+)?", cell) else math.nan

@@ -4,8 +4,6 @@ import dataclasses
 import re
 from pathlib import Path
 
-import numpy as np
-
 from daq.core.flags import Flag
 from daq.core.times import SECOND
 from daq.core.zones import parse_zone
@@ -14,7 +12,7 @@ from daq.formats.blocks import Block, blocks, find_delimiter
 from daq.formats.imported import Imported, Records, UnknownFormatError
 from daq.formats.labels import slug
 from daq.formats.local_time import Times, to_starts, usual_step
-from daq.formats.rules import TimeRules
+from daq.formats.rules import Rules
 from daq.formats.table_channels import Channels, read_channels
 from daq.formats.text import Text
 from daq.formats.time_columns import ends_period, is_time_label, read_times
@@ -34,7 +32,7 @@ def recognises(text: Text) -> bool:
     return find_delimiter(text) is not None
 
 
-def read(text: Text, rules: TimeRules) -> Imported:
+def read(text: Text, rules: Rules) -> Imported:
     """Each column as a channel of a stream that is named after the file."""
     notes, records, zones, ours = list[str](), [], set(), []
     delimiter = find_delimiter(text) or ","
@@ -72,7 +70,7 @@ def _stream_name(place: str) -> str:
     return "_".join(filter(None, name.lstrip("0123456789_").split("_"))) or "table"
 
 
-def times_of(block: Block, rules: TimeRules, notes: list[str]) -> tuple[Times, str | None]:
+def times_of(block: Block, rules: Rules, notes: list[str]) -> tuple[Times, str | None]:
     """The start of each row's period, and the zone if the table states it."""
     labels = [block.labels[index] for index in block.time.all]
     labels += [block.units[index] for index in block.time.all if index < len(block.units)]

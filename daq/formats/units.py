@@ -26,8 +26,8 @@ _KNOWN = {spelling: units for units, all_ in _SPELLINGS.items() for spelling in 
 
 def known_units(text: str) -> str | None:
     """Our spelling of units that are common in these files."""
-    plain = unicodedata.normalize("NFKC", text).replace("μ", "u").replace("−", "-")
-    return _KNOWN.get(re.sub(r"[\s^]", "", plain.lower()))
+    plain = unicodedata.normalize("NFKC", text).lower().replace("μ", "u").replace("−", "-")
+    return _KNOWN.get(re.sub(r"[\s^]", "", plain))
 
 
 def our_units(text: str) -> str:

@@ -1,7 +1,7 @@
 """Mass below an aerodynamic diameter: PM1, PM2.5, PM10. Diameters are in m."""
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from daq.physics import distribution
 from daq.physics.air import Air, Array, slip_correction
@@ -23,14 +23,14 @@ def mobility_diameter(aerodynamic: ArrayLike, effective_density: float, air: Air
     return np.asarray(diameter)
 
 
-def covers_mass_below(number: Array, bounds: Array, cut: float) -> bool:
-    """Whether one scan holds all the mass below the diameter `cut`.
+def covers_mass_below(number: Array, bounds: Array, cut: float) -> NDArray[np.bool_]:
+    """Whether each scan holds all the mass below the diameter `cut`.
 
     Its bins must reach the cut, and none below the cut may be NaN. They must start at 50 nm or
     less, and dM/dlogDp in the first must be at most a tenth of its peak below the cut.
     """
     below = bounds[:, 0] < cut
     if bounds[-1, 1] * 1.005 < cut or bounds[0, 0] > _HIGHEST_START * 1.005 or not below.any():
-        return False
-    mass = (number * np.prod(bounds, axis=1) ** 1.5 / distribution.log_widths(bounds))[below]
-    return bool(np.isfinite(mass).all() and mass[0] <= _LOWEST_BIN_SHARE * mass.max())
+        return np.zeros(number.shape[:-1], bool)
+    mass = (number * np.prod(bounds, axis=1) ** 1.5 / distribution.log_widths(bounds))[..., below]
+    return np.asarray(mass[..., 0] <= _LOWEST_BIN_SHARE * mass.max(axis=-1))

@@ -1,7 +1,7 @@
 """The processor contract."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, ClassVar
 
 from daq.core.options import Options as BaseOptions
@@ -56,3 +56,18 @@ class Processor(ABC):
     def held(self) -> int | None:
         """The earliest time that a result still to come can have, if before the last `advance`."""
         return None
+
+
+class ColumnProcessor(Processor):
+    """Gives one result for each reading, and so can take a whole batch at once."""
+
+    @abstractmethod
+    def process_columns(
+        self, values: Mapping[str, Any], flags: Mapping[str, Any]
+    ) -> tuple[dict[str, Any], dict[str, Any]]:
+        """The results' values and flags, by column. A row must not depend on the others."""
+
+    def process(self, stream: str, reading: Reading) -> Iterable[Reading]:
+        rows = ({name: [item] for name, item in d.items()} for d in (reading.values, reading.flags))
+        values, flags = ({n: c[0] for n, c in d.items()} for d in self.process_columns(*rows))
+        return [Reading(reading.time, values, flags)]

@@ -1,7 +1,7 @@
 """Number, surface, volume and mass concentrations from a size distribution."""
 
-from collections.abc import Iterable
-from typing import Annotated
+from collections.abc import Mapping
+from typing import Annotated, Any
 
 import msgspec
 import numpy as np
@@ -11,13 +11,12 @@ from daq.core.errors import InputError
 from daq.core.flags import Flag
 from daq.core.options import Name, Positive
 from daq.core.options import Options as BaseOptions
-from daq.core.reading import Reading
 from daq.core.stream import DNDLOGDP, POINT, Attribute, Channel, Stream
 from daq.physics import distribution
 from daq.physics.air import Air
 from daq.physics.distribution import Array
 from daq.physics.particulate_matter import covers_mass_below, mobility_diameter
-from daq.processors.base import Processor
+from daq.processors.base import ColumnProcessor
 from daq.processors.context import Context
 
 SUFFIX = "_concentration"
@@ -45,7 +44,7 @@ def _rising(limits: list[float]) -> list[float]:
     return limits
 
 
-class Concentration(Processor):
+class Concentration(ColumnProcessor):
     """Integrates each scan. Empty bins are left out, with the warning `partial_range`."""
 
     class Options(BaseOptions):
@@ -123,45 +122,48 @@ class Concentration(Processor):
             for name, cut in self._cuts.items()
         }
 
-    def process(self, stream: str, reading: Reading) -> Iterable[Reading]:
-        inherited = reading.flags[DNDLOGDP.name]
-        flags = dict.fromkeys((channel.name for channel in self.output.channels), inherited)
-        label = {POINT.name: reading.values[POINT.name]} if POINT.name in flags else {}
-        if not reading.valid(DNDLOGDP.name):
-            return [Reading(reading.time, label, flags)]
-        measured = np.array(reading.values[DNDLOGDP.name]) * self._widths
+    def process_columns(
+        self, values: Mapping[str, Any], flags: Mapping[str, Any]
+    ) -> tuple[dict[str, Any], dict[str, Any]]:
+        inherited = np.array(flags[DNDLOGDP.name], np.int64)
+        valid = inherited & int(Flag.INVALID) == 0
+        measured = np.array(values[DNDLOGDP.name], np.float64) * self._widths
         empty = np.isnan(measured)
-        number = np.where(empty, 0.0, measured) * (self._dilution * 1e6)
+        number = np.where(empty | ~valid[:, None], 0.0, measured) * (self._dilution * 1e6)
 
-        values = self._totals(number, "")
-        values |= {c.name: values["volume"] * factor for c, factor in self._per_volume.items()}
-        mean, gsd = distribution.geometric_mean_and_gsd(number, self._diameter)
-        median = distribution.median(number, self._bounds)
-        values |= {"median": float(median) * 1e9, "geometric_mean": float(mean) * 1e9}
-        values["gsd"] = float(gsd)
-        partial = list(values) if empty.any() else []
+        found = self._totals(number, "")
+        found |= {c.name: found["volume"] * factor for c, factor in self._per_volume.items()}
+        mean, found["gsd"] = distribution.geometric_mean_and_gsd(number, self._diameter)
+        found["median"] = distribution.median(number, self._bounds) * 1e9
+        found["geometric_mean"] = mean * 1e9
+        partial = dict.fromkeys(found, empty.any(axis=1))
         for name, (share, covered) in self._ranges.items():
-            totals = self._totals(number * share, f"_{name}")
-            if share[~empty].any():
-                values |= totals
-            if not covered or share[empty].any():
-                partial += totals
+            some = ~empty[:, share > 0].all(axis=1)
+            for key, total in self._totals(number * share, f"_{name}").items():
+                found[key] = np.where(some, total, np.nan)
+                partial[key] = empty[:, share > 0].any(axis=1) | (not covered)
         for name, share in self._below_cuts.items():
-            if share[~empty].any():
-                values[name] = self._totals(number * share, "")["mass"]
-            if not covers_mass_below(measured, self._bounds, self._cuts[name]):
-                partial.append(name)
-        flags |= dict.fromkeys(partial, inherited | Flag.PARTIAL_RANGE)
-        return [Reading(reading.time, values | label, flags)]
+            mass = self._mass(distribution.volume(number * share, self._diameter))
+            found[name] = np.where(empty[:, share > 0].all(axis=1), np.nan, mass)
+            partial[name] = ~covers_mass_below(measured, self._bounds, self._cuts[name])
+        warning = valid * int(Flag.PARTIAL_RANGE)
+        label = {POINT.name: values[POINT.name]} if POINT.name in values else {}
+        return (
+            {name: np.where(valid, column, np.nan) for name, column in found.items()} | label,
+            {name: inherited | some * warning for name, some in partial.items()},
+        )
 
-    def _totals(self, number: Array, suffix: str) -> dict[str, float]:
-        volume = float(distribution.volume(number, self._diameter))
+    def _totals(self, number: Array, suffix: str) -> dict[str, Array]:
+        volume = distribution.volume(number, self._diameter)
         return {
-            f"number{suffix}": float(number.sum()) * 1e-6,
-            f"surface{suffix}": float(distribution.surface(number, self._diameter)) * 1e6,
+            f"number{suffix}": number.sum(axis=1) * 1e-6,
+            f"surface{suffix}": distribution.surface(number, self._diameter) * 1e6,
             f"volume{suffix}": volume * 1e12,
-            f"mass{suffix}": volume * self._material.effective_density * 1e9,
+            f"mass{suffix}": self._mass(volume),
         }
+
+    def _mass(self, volume: Array) -> Array:
+        return volume * self._material.effective_density * 1e9
 
 
 def size_bins(stream: Stream) -> tuple[Array, Array]:

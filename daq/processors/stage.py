@@ -6,12 +6,13 @@ from typing import Any
 
 import msgspec
 
+from daq.core.arrays import batch_of
 from daq.core.errors import DaqError
 from daq.core.events import event
 from daq.core.flags import Flag
 from daq.core.reading import Batch, Columns, Reading
 from daq.core.stream import Stream
-from daq.processors.base import Processor
+from daq.processors.base import ColumnProcessor, Processor
 
 log = logging.getLogger(__name__)
 ERROR_EVENT = "processor_error"
@@ -58,6 +59,9 @@ class Stage:
     def add(self, batch: Batch) -> None:
         """Take readings of an input."""
         index = self.processor.inputs.index(batch.stream)
+        if isinstance(processor := self.processor, ColumnProcessor):
+            self._collect(batch.time[0], lambda: self._process_columns(processor, batch))
+            return
         for reading in batch.readings():
             if not self.processor.ordered:
                 self._process(index, batch.fingerprint, reading)
@@ -94,16 +98,27 @@ class Stage:
             self._collect(until, lambda: self.processor.advance(until))
 
     def _process(self, index: int, fingerprint: str, reading: Reading) -> None:
-        name, accepted = self.processor.inputs[index], self._saved.accepted
+        name = self.processor.inputs[index]
 
         def process() -> Iterable[Reading]:
-            if accepted.get(name) != fingerprint:
-                accepted.pop(name, None)
-                self.processor.accept(self._describe(fingerprint))
-                accepted[name] = fingerprint
+            self._accept(name, fingerprint)
             return self.processor.process(name, reading)
 
         self._collect(reading.time, process)
+
+    def _process_columns(self, processor: ColumnProcessor, batch: Batch) -> Iterable[Reading]:
+        self._accept(batch.stream, batch.fingerprint)
+        values, flags = processor.process_columns(batch.values, batch.flags)
+        self._results.append(batch_of(self._output_columns().stream, batch.time, values, flags))
+        self._saved.failure = ""
+        return ()
+
+    def _accept(self, name: str, fingerprint: str) -> None:
+        accepted = self._saved.accepted
+        if accepted.get(name) != fingerprint:
+            accepted.pop(name, None)
+            self.processor.accept(self._describe(fingerprint))
+            accepted[name] = fingerprint
 
     def _collect(self, time: int, compute: Callable[[], Iterable[Reading]]) -> None:
         try:

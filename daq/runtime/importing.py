@@ -14,7 +14,7 @@ from daq.core.stream import Stream
 from daq.core.zones import parse_zone
 from daq.formats.imported import Records, UnknownFormatError
 from daq.formats.readers import read_file
-from daq.formats.rules import TimeRules
+from daq.formats.rules import Rules
 from daq.runtime.config import parse_rig
 from daq.runtime.import_names import Names
 from daq.runtime.import_writer import Outcome, Writer
@@ -46,7 +46,7 @@ def import_files(
     metadata: dict[str, str | None],
     report: Report,
 ) -> tuple[list[Outcome], list[str]]:
-    """Add files to a new or an imported run. `said` holds the fields of `TimeRules` but the zone.
+    """Add files to a new or an imported run. `said` holds the fields of `Rules` but the zone.
 
     Returns what became of each file, and why any in the folders were passed over.
     """
@@ -54,7 +54,7 @@ def import_files(
     if folder.exists() and not metadata.get("timezone"):
         metadata = {**metadata, "timezone": folder.info().timezone}
     wanted = rig.run_info("imported", RealClock().now(), **metadata)
-    rules = TimeRules(parse_zone(wanted.timezone), **said or {})
+    rules = Rules(parse_zone(wanted.timezone), **said or {})
     names = Names(_streams_of(folder), name)
     files, skipped = _read_all(paths, rules, wanted.timezone, names, report)
     rig.check_streams(names.streams, names.streams.values())
@@ -82,7 +82,7 @@ def _streams_of(folder: RunFolder) -> list[Stream]:
 
 
 def _read_all(
-    paths: Sequence[Path], rules: TimeRules, zone: str, names: Names, report: Report
+    paths: Sequence[Path], rules: Rules, zone: str, names: Names, report: Report
 ) -> tuple[list[_File], list[str]]:
     """The files, oldest first."""
     wanted = [(p, given.is_dir()) for given in paths for p in _files_in(given)]
@@ -143,7 +143,7 @@ def _digest(path: Path) -> str:
         return hashlib.file_digest(handle, "sha256").hexdigest()
 
 
-def _read_again(file: _File, rules: TimeRules) -> list[Records]:
+def _read_again(file: _File, rules: Rules) -> list[Records]:
     path = Path(file.outcome.file)
     records = read_file(path, rules).records
     if _digest(path) != file.outcome.sha256:

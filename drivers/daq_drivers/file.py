@@ -13,7 +13,7 @@ from daq.core.times import format_duration, iso, micros
 from daq.core.zones import local_zone_name, parse_zone
 from daq.formats.imported import Records
 from daq.formats.local_time import usual_step
-from daq.formats.rules import TimeRules
+from daq.formats.rules import Rules
 from daq_drivers.file_watch import Watch
 
 log = logging.getLogger("daq.drivers")
@@ -41,7 +41,7 @@ class FileFollower(Driver):
         super().__init__(link, options, clock)
         self.lag = options.lag
         zone = parse_zone(options.timezone or local_zone_name())
-        self._rules = TimeRules(
+        self._rules = Rules(
             zone, options.date_order, options.stamps, decimal=options.decimal, units=options.units
         )
         self._watch = self.carried_over(Watch)

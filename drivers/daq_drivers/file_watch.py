@@ -13,7 +13,7 @@ import numpy as np
 from daq import InputError
 from daq.formats.imported import Records
 from daq.formats.readers import read_content
-from daq.formats.rules import TimeRules
+from daq.formats.rules import Rules
 from daq.formats.text import Text, read_text
 
 LARGEST_FILE = 100_000_000
@@ -52,7 +52,7 @@ class Watch:
         """The one that was changed last."""
         return max(self.files, key=lambda path: self.files[path].version, default=None)
 
-    def look(self, pattern: str, rules: TimeRules, now: int, lag: int) -> None:
+    def look(self, pattern: str, rules: Rules, now: int, lag: int) -> None:
         """Read the files that have changed. This blocks."""
         versions = self._versions(pattern)
         self.files = {
@@ -82,7 +82,7 @@ class Watch:
         return versions
 
     def _read(
-        self, path: Path, file: File, rules: TimeRules, *, finished: bool, latest_possible: int
+        self, path: Path, file: File, rules: Rules, *, finished: bool, latest_possible: int
     ) -> None:
         written = datetime.fromtimestamp(file.version[0] / _SECOND, rules.zone).date()
         file.read, file.read_whole, file.problem = True, False, None

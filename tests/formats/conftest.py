@@ -3,7 +3,7 @@ from datetime import UTC
 import pytest
 
 from daq.formats.readers import read_file
-from daq.formats.rules import TimeRules
+from daq.formats.rules import Rules
 
 
 @pytest.fixture(scope="module")
@@ -12,6 +12,6 @@ def read(tmp_path_factory):
 
     def read(content, zone=UTC, **said):
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_file(path, TimeRules(zone, **said))
+        return read_file(path, Rules(zone, **said))
 
     return read

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from daq import Flag, InputError
 from daq.core.times import iso
 from daq.formats.local_time import parse_stamps
-from daq.formats.rules import TimeRules
+from daq.formats.rules import Rules
 from support.aim import DNDLOGDP, EDGES, export
 
 TIMES = ["2024-03-25T23:57:00Z", "2024-03-26T00:00:00Z"]
@@ -129,7 +129,7 @@ def test_damage_gives_a_result_or_a_message(read, columns, start, length, junk):
 
 
 def stamps(*texts, zone=UTC, order=None, hints=""):
-    return [iso(t) for t in parse_stamps(texts, TimeRules(zone, order), str, hints, [])]
+    return [iso(t) for t in parse_stamps(texts, Rules(zone, order), str, hints, [])]
 
 
 def test_the_date_order_needs_evidence():

@@ -8,7 +8,7 @@ import pytest
 from daq import Flag
 from daq.core.times import iso
 from daq.formats.readers import read_file
-from daq.formats.rules import TimeRules
+from daq.formats.rules import Rules
 
 # Readings, the first time, a channel and its first value.
 FILES = {
@@ -28,7 +28,7 @@ FILES = {
 
 
 def records_of(path):
-    (records,) = read_file(path, TimeRules(UTC)).records
+    (records,) = read_file(path, Rules(UTC)).records
     return records
 
 

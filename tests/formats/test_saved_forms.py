@@ -30,7 +30,7 @@ def workbook(text):
         for form in ("%m/%d/%Y", "%m/%d/%y", "%Y/%m/%d"):
             if re.fullmatch(r"[\d/]{8,10}", cell) and cell.count("/") == 2:
                 try:
-                    return datetime.strptime(cell + "+0000", form + "%z").replace(tzinfo=None)
+                    return datetime.strptime(cell, form)  # noqa: DTZ007 - a workbook has no zones
                 except ValueError:
                     continue
         if re.fullmatch(r"\d+:\d+:\d+", cell):

@@ -101,7 +101,8 @@ def test_the_hour_that_comes_twice(read, step):
 
 def test_a_row_of_units_and_a_second_table_with_other_columns(read):
     imported = read(
-        "time,a,b\n,ppb,°C\n2024-03-25 10:00,1,2\nMean,1,2\ntime,b,a\n,°C,ppb\n2024-03-25 10:05,4,3\n"
+        "time,a,b\n,ppb,°C\n2024-03-25 10:00,1,2\nMean,1,2\n"
+        "time,b,a\n,°C,ppb\n2024-03-25 10:05,4,3\n"
     )
     assert (column(imported, "a"), column(imported, "b")) == ([1, 3], [2, 4])
     assert imported.records[1].stream.channel("b").units == "degC"
@@ -127,7 +128,7 @@ def test_the_decimal_mark_needs_evidence(read):
 
 @pytest.mark.parametrize(
     ("cells", "voided"),
-    [((12, 9999), [1]), ((8000, 9999), []), ((-1004, -999), []), ((450, 999), []), ((-999,), [0])],
+    [((12, 9999), [1]), ((8000, 9999), []), ((-1004, -999), []), ((50, 99), []), ((-999,), [0])],
 )
 def test_only_an_isolated_value_is_a_code_for_no_data(read, cells, voided):
     rows = "".join(f"2024-03-25 10:{n:02d},{cell}\n" for n, cell in enumerate(cells))
@@ -137,9 +138,8 @@ def test_only_an_isolated_value_is_a_code_for_no_data(read, cells, voided):
 
 def test_reserved_repeated_and_foreign_labels_keep_their_columns(read):
     (table,) = read("time,seq,x,x,温度,=1+1,point\n2024-03-25 10:00,1,2,3,4,5,6\n").records
-    assert {name: v[0] for name, v in table.values.items()} == dict(
-        seq_2=1, x=2, x_2=3, column_5=4, column_1_1=5, point_2=6
-    )
+    assert list(table.values) == ["seq_2", "x", "x_2", "column_5", "column_1_1", "point_2"]
+    assert [column[0] for column in table.values.values()] == [1, 2, 3, 4, 5, 6]
 
 
 @pytest.mark.parametrize(
@@ -166,6 +166,26 @@ def test_a_row_whose_cells_may_have_shifted_is_flagged(read, cells):
     imported = read(TABLE.replace("21.5,10.25,", cells))
     assert imported.records[0].flags["no2"].tolist() == [Flag.INCONSISTENT, 0, 0]
     assert "line 2" in imported.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("encoding", "labels"),
+    [("cp932", "日時,気温"), ("gbk", "时间,气温"), ("cp950", "時間,氣溫"), ("cp949", "시간,기온")],
+)
+def test_east_asian_code_pages(read, encoding, labels):
+    (table,) = read(f"{labels}\n2024-03-25 10:00,1\n".encode(encoding)).records
+    assert table.stream.channels[0].long_name == labels[3:]
+
+
+def test_what_a_spreadsheet_leaves_in_cells(read):
+    imported = read("when,rh,x\n,-,-\n2024-03-25 10:00,49%,#DIV/0!\n2024-03-25 10:01,50.5%,2\n")
+    assert (column(imported, "rh"), column(imported, "x")) == ([49, 50.5], [None, 2])
+    assert [channel.units for channel in imported.records[0].stream.channels[:2]] == ["%", ""]
+
+
+def test_readings_above_the_header_are_not_taken_for_a_title(read):
+    imported = read("2024-03-25 09:00,7\ntime,x\n2024-03-25 10:00,1\n")
+    assert "line 1: left out 1 rows above the header" in imported.notes[0]
 
 
 def test_limits(read, monkeypatch):

@@ -117,3 +117,16 @@ def test_pm_says_when_the_range_does_not_cover_it():
     assert partial(lognormal(15, 10_000, 10)) == everything  # much mass in the lowest bin
     assert partial(lognormal(15, 10_000, 100, empty=[140])) == ["pm2_5", "pm10"]
     assert not lognormal(2000, 10_000, 2000).valid("pm1")
+
+
+def test_a_scan_gives_the_same_bits_alone_as_in_a_batch():
+    stream = Stream("smps", (DNDLOGDP,), (diameter_axis(np.geomspace(10, 3000, 108), "size"),))
+    scans = np.random.default_rng(1).lognormal(5, 3, (150, 107))
+    scans[::7, 3] = np.nan
+    processor = Concentration("c", Concentration.Options(input="smps"), Context())
+    processor.accept(stream)
+    together, flags = processor.process_columns({"dndlogdp": scans}, {"dndlogdp": [0] * 150})
+    for row, scan in enumerate(scans):
+        (alone,) = processor.process("smps", Reading(0, {"dndlogdp": scan}, {"dndlogdp": 0}))
+        assert alone.values == {name: column[row] for name, column in together.items()}
+        assert alone.flags == {name: column[row] for name, column in flags.items()}

@@ -13,7 +13,7 @@ from daq.core.flags import Flag
 from daq.core.reading import Reading
 from daq.core.stream import Axis, Channel, Stream
 from daq.formats.readers import read_file
-from daq.formats.rules import TimeRules
+from daq.formats.rules import Rules
 from daq.physics.charging import charge_fraction
 from daq.processors.context import Context
 from daq.processors.inversion import Inversion
@@ -278,7 +278,7 @@ def test_what_cannot_be_inverted_is_refused(attributes, options, message):
 @pytest.fixture
 def soas(samples):
     path = samples / "tsi_smps" / "soas_3080_raw_counts_column.txt"
-    return read_file(path, TimeRules(UTC)).records
+    return read_file(path, Rules(UTC)).records
 
 
 def ramp(processor, raw, scan=4, **values):

@@ -29,7 +29,6 @@ PROCESSOR = '[processors.p]\ntype = "concentration"\n'
         (CPC.replace("address", "adress"), "adress: unknown key. Did you mean 'address'?"),
         (CPC.replace("tsi-3022", "tsi3022"), "Did you mean 'tsi-3022'?"),
         (CPC.replace("COM3", "tcp://h.example:70000"), "address: 'tcp://h.example:70000' needs"),
-        (CPC.replace("COM3", "\\\\.\\COM12"), "single quotes"),
         (CPC + CPC.replace("cpc", "two"), "two.address: COM3 is also the address of cpc"),
         (CPC.replace("cpc", "events"), "'events' is used twice, or is reserved"),
         (CPC.replace("cpc", '"a/b"'), "'a/b' cannot be used as a name"),

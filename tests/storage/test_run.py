@@ -33,7 +33,7 @@ def stored(folder):
 
 @pytest.fixture
 def folder(tmp_path):
-    return new_run(tmp_path / "実験 #1?")
+    return new_run(tmp_path / "実験 #1?", "live")
 
 
 @pytest.fixture
@@ -46,7 +46,7 @@ def three_days(folder):
 @pytest.mark.filterwarnings("ignore:numpy.ndarray size changed")
 @pytest.mark.parametrize("engine", ["h5netcdf", "netcdf4"])
 def test_files_open_in_xarray_with_times_and_units(tmp_path, engine):
-    folder = new_run(tmp_path / "run")
+    folder = new_run(tmp_path / "run", "live")
     record(folder, smps(10, 40, 90), [Reading(T0 + 1, {"dndlogdp": [1, None], "status": "é"})])
     with xr.open_dataset(folder.data_file(1), group="smps", engine=engine) as scans:
         assert scans.time.values == np.datetime64("2026-01-01T00:00:00.000001")

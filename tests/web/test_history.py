@@ -23,7 +23,7 @@ SCANS = Stream("smps", (DNDLOGDP,), (diameter_axis([10, 20, 40], "diameter"),))
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
     monkeypatch.setattr(history_module, "_FRESH", -1)
-    return new_run(tmp_path / "run")
+    return new_run(tmp_path / "run", "live")
 
 
 def at(seconds):
