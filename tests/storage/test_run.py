@@ -59,7 +59,7 @@ def test_files_open_in_xarray_with_times_and_units(tmp_path, engine):
         assert scans.dndlogdp_flags.flag_meanings.split()[:2] == ["invalid", "missing"]
         assert set(scans.variables) == set(daq.open_run(folder.path)["smps"].variables)
     with xr.open_dataset(folder.data_file(1), engine=engine) as root:
-        assert (root.format_version, root.kind) == (1, "imported")
+        assert (root.format_version, root.kind) == (1, "live")
 
 
 def test_rows_are_sorted_by_time_and_seq_keeps_their_order(folder):
