@@ -1,4 +1,4 @@
-"""The files on docs/writing-a-driver.md, installed and run as a lab's own package."""
+"""The files on docs/instruments/writing-a-driver.md, installed and run as a lab's own package."""
 
 import os
 import re
@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-PAGE = (Path(__file__).parents[1] / "docs" / "writing-a-driver.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[1] / "docs/instruments/writing-a-driver.md").read_text("utf-8")
 
 
 @pytest.fixture

@@ -61,7 +61,7 @@ class Records:
         self._worker.close()
 
     def routes(self) -> list[web.RouteDef]:
-        """docs/dashboard.md describes them."""
+        """docs/formats.md describes them."""
         return [
             web.get("/api/run", self._run),
             web.get("/api/overview", self._overview),

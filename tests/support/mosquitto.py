@@ -68,7 +68,7 @@ class ShippedMosquitto(Mosquitto):
 
 
 def make_certificates(folder):
-    """As docs/nodes.md does. Returns the authority's, which has signed broker.crt."""
+    """As docs/reference/nodes.md does. Returns the authority's, which has signed broker.crt."""
     new = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2"
     for command in (
         f"{new} -subj /CN=lab-ca -keyout ca.key -out ca.crt -addext keyUsage=critical,keyCertSign",
