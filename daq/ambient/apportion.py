@@ -41,13 +41,13 @@ def linear_programme(profiles: ArrayLike, measured: ArrayLike) -> Array:
 class Balance:
     """`residuals` are calculated less measured, in effective standard deviations.
 
-    `chi_squared` is for each degree of `freedom`, and NaN without one. `inflation` is as in `Fit`.
+    `reduced_chi_square` is NaN without a degree of `freedom`. `inflation` is as in `Fit`.
     """
 
     contributions: Array
     covariance: Array
     residuals: Array
-    chi_squared: float
+    reduced_chi_square: float
     freedom: int
     r_squared: float
     inflation: Array

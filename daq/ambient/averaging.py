@@ -16,7 +16,7 @@ from daq.physics.air import Array
 
 Times = NDArray[np.int64]
 HOUR_COVERAGE = 0.75
-DAY_HOURS = 20
+_DAY_HOURS = 20
 YEAR_HOURS = 6000
 _SECOND = 1_000_000
 _HOUR = 3600 * _SECOND
@@ -97,7 +97,7 @@ def daily_means(hourly: ArrayLike, hours: Times, days: Times) -> tuple[Array, ND
     valid = np.isfinite(hourly)
     counts = _sums(hours[:-1], valid.astype(np.float64), days)
     totals = _sums(hours[:-1][valid], hourly[valid], days)
-    means = np.where(counts >= DAY_HOURS, totals / np.maximum(counts, 1), math.nan)
+    means = np.where(counts >= _DAY_HOURS, totals / np.maximum(counts, 1), math.nan)
     return means, counts.astype(np.int64)
 
 

@@ -36,7 +36,7 @@ class Solution(msgspec.Struct):
     unexplained_ug_m3: float
     explained_percent: float
     species: dict[str, SpeciesFit]
-    chi_squared: float = math.nan
+    reduced_chi_square: float = math.nan
     freedom: int | None = None
     r_squared: float = math.nan
     similar_sources: list[list[str]] = msgspec.field(default_factory=list)

@@ -77,7 +77,7 @@ class SampleBalance:
         solution = self._solution(balance.contributions, balance.covariance, rows)
         for row, residual in zip(np.flatnonzero(rows), balance.residuals.tolist(), strict=True):
             solution.species[profiles.species[row]].residual = residual
-        solution.chi_squared, solution.freedom = balance.chi_squared, balance.freedom
+        solution.reduced_chi_square, solution.freedom = balance.reduced_chi_square, balance.freedom
         solution.r_squared = balance.r_squared
         similar = apportion.similar_sources(balance)
         solution.similar_sources = [[profiles.sources[i] for i in each] for each in similar]
@@ -158,7 +158,7 @@ class SampleBalance:
             )
         if not solution.freedom:
             self.doubts.append("With as many sources as species, nothing tests the fit.")
-        elif solution.chi_squared * solution.freedom > chdtri(solution.freedom, 0.05):
+        elif solution.reduced_chi_square * solution.freedom > chdtri(solution.freedom, 0.05):
             self.doubts.append(
                 "χ² is too high for the uncertainties (p < 0.05), so the standard errors are too "
                 "small. A source may be missing, or a profile wrong: see the residuals."

@@ -101,7 +101,7 @@ def analyze_collector(
         inputs=inputs,
         warnings=list(dict.fromkeys(warnings)),
         simulated_table=lab.simulated,
-        particle_density_g_cm3=density / 1e3,
+        effective_density_g_cm3=density / 1e3,
         sites=[site for site, _ in measured],
         blanks=[
             Blank(blank.name, blank.area_cm2, [None if np.isnan(n) else int(n) for n in own])

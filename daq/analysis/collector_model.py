@@ -70,7 +70,7 @@ def add_model(
 
 def _fit(model: Model, sites: list[tuple[Site, Exposure]], blank_area: Array) -> Friction:
     entries = [(site, entry) for site, _ in sites for entry in site.bins]
-    used = np.array([entry.high_m_s is not None for _, entry in entries])
+    used = np.array([entry.upper_m_s is not None for _, entry in entries])
     area, exposure_s_cm3, count, blank = np.array(
         [(s.area_cm2, e.exposure_s_cm3, e.count, e.blank_count) for s, e in entries], np.float64
     )[used].T
@@ -84,17 +84,17 @@ def _fit(model: Model, sites: list[tuple[Site, Exposure]], blank_area: Array) ->
 
     result = Friction(heated=sites[0][0].heated, fitted=True)
     fit = None
-    if any(entry.low_m_s for _, entry in entries):
+    if any(entry.lower_m_s for _, entry in entries):
         fit = fit_friction(predict, count, blank, ratio * (blank + ratio / 2))
     if fit is None:
         result.reason = "a fit needs three measured bins, and particles above the blank"
         result.flags = flag_names(Flag.INVALID | Flag.TOO_FEW_DATA)
         return result
-    result.low_m_s, result.high_m_s = fit.low, fit.high
+    result.lower_m_s, result.upper_m_s = fit.lower, fit.upper
     result.reduced_chi_square = fit.reduced_chi_square
     flags = Flag.INCONSISTENT if fit.reduced_chi_square > _POOR_FIT else Flag.NONE
-    if fit.low is None or fit.high is None:
-        least, most = fit.low or FRICTION_RANGE[0], fit.high or FRICTION_RANGE[1]
+    if fit.lower is None or fit.upper is None:
+        least, most = fit.lower or FRICTION_RANGE[0], fit.upper or FRICTION_RANGE[1]
         result.reason = (
             f"the counts do not fix it: anything from {least:.2g} to {most:.2g} m/s fits as well, "
             "up to the end of the range that is tried"

@@ -10,8 +10,8 @@ ANALYSIS = "collector"
 class Velocity(msgspec.Struct, kw_only=True):
     """The deposition velocity in one size bin.
 
-    If `upper_limit` is true, the count cannot be told from the blank: draw `high_m_s` as a limit.
-    `velocity_m_s` is then None, unless the count is above the blank. If `high_m_s` is None too,
+    If `upper_limit` is true, the count cannot be told from the blank: draw `upper_m_s` as a limit.
+    `velocity_m_s` is then None, unless the count is above the blank. If `upper_m_s` is None too,
     there is nothing to draw. `reason` explains either case.
     """
 
@@ -19,8 +19,8 @@ class Velocity(msgspec.Struct, kw_only=True):
     upper_nm: float
     diameter_nm: float
     velocity_m_s: float | None = None
-    low_m_s: float | None = None
-    high_m_s: float | None = None
+    lower_m_s: float | None = None
+    upper_m_s: float | None = None
     upper_limit: bool = False
     model_m_s: float | None = None
     """The model's mean over the bin, weighted by the airborne particles as the measurement is."""
@@ -97,8 +97,8 @@ class Friction(msgspec.Struct, kw_only=True):
     heated: bool
     fitted: bool
     velocity_m_s: float | None = None
-    low_m_s: float | None = None
-    high_m_s: float | None = None
+    lower_m_s: float | None = None
+    upper_m_s: float | None = None
     reduced_chi_square: float | None = None
     reason: str | None = None
     flags: list[str] = []
@@ -109,7 +109,7 @@ class CollectorResult(Result, kw_only=True):
 
     simulated_table: bool
     """The lab table says that its counts are simulated, whatever the run's origin."""
-    particle_density_g_cm3: float
+    effective_density_g_cm3: float
     sites: list[Site]
     blanks: list[Blank]
     friction: list[Friction]

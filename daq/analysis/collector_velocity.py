@@ -76,7 +76,7 @@ def body_mean(sites: Sequence[tuple[Site, Exposure]], background: Background) ->
         )
         own = [site.bins[index] for site, _ in sites]
         entry.model_m_s = finite(float(shares @ np.array([b.model_m_s for b in own], np.float64)))
-        lacking = next((site for site, _ in sites if site.bins[index].high_m_s is None), None)
+        lacking = next((site for site, _ in sites if site.bins[index].upper_m_s is None), None)
         if lacking:
             entry.reason = f"at {lacking.name}, {lacking.bins[index].reason}"
             entry.flags = lacking.bins[index].flags
@@ -105,9 +105,9 @@ def _measure(entry: Velocity, terms: list[_Term], background: Background, index:
     # They may share their scans too, so the least certain exposure stands for all.
     worst = max((term.exposure for term in terms), key=lambda air: air.relative_error)
     net = net.widened(worst.relative_error, worst.freedom)
-    entry.low_m_s, entry.high_m_s, entry.upper_limit = net.low, net.high, not net.low
+    entry.lower_m_s, entry.upper_m_s, entry.upper_limit = net.lower, net.upper, not net.lower
     # A count that equals the blank leaves a rounding error, not a velocity.
-    if net.value > 1e-9 * net.high:
+    if net.value > 1e-9 * net.upper:
         entry.velocity_m_s = net.value
     flags = int(np.bitwise_or.reduce([int(term.exposure.flags) for term in terms]))
     if entry.upper_limit:

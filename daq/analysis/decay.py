@@ -94,7 +94,7 @@ def analyze_decay(
         decays=decays,
         volume_m3=context.chamber.volume(),
         surface_m2=context.chamber.surface(),
-        density_g_cm3=context.find_material().effective_density / 1e3,
+        effective_density_g_cm3=context.find_material().effective_density / 1e3,
         missing_keys=missing,
         reason=None if decays else _NO_DECAY,
     )

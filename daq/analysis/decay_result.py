@@ -107,7 +107,7 @@ class DecayResult(Result, kw_only=True):
     decays: list[DecayPeriod]
     volume_m3: float | None
     surface_m2: float | None
-    density_g_cm3: float
+    effective_density_g_cm3: float
     missing_keys: list[str]
     """What the configuration lacks for a deposition velocity."""
     reason: str | None = None

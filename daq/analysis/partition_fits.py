@@ -148,7 +148,7 @@ def _langmuir_constant(used: Sequence[Evaluated], compound: Compound, kelvin: fl
     ]
     found = fit(*(each.value for each in (*gases, *uptakes)))
     constant = propagate(lambda *values: fit(*values).constant, *gases, *shared)
-    constant += Uncertain.of(0.0, found.constant_error, Scatter(found.degrees_of_freedom))
+    constant += Uncertain.of(0.0, found.constant_error, Scatter(found.freedom))
     if constant.uncertainty > constant.value / 2:
         raise ValueError(
             "These points leave the Langmuir constant uncertain by over half of its value. Measure "

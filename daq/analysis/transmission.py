@@ -211,7 +211,7 @@ def _band(
     if loss is not None and least is not None and most is not None:
         band.loss_rate_per_h = loss * 3600
         band.loss_rate_interval_per_h = (least * 3600, most * 3600)
-    band.coagulation_loss_per_h = float(-coagulation @ share * 1e-6 / measured.mean()) * 3600
+    band.coagulation_rate_per_h = float(-coagulation @ share * 1e-6 / measured.mean()) * 3600
     if _coagulates(band, e.air_change_rate * 3600):
         flags |= Flag.OUTSIDE_MODEL
     band.flags = flag_names(flags | (Flag.INCONSISTENT if ratio - half > 1 + 1e-9 else 0))
@@ -219,7 +219,7 @@ def _band(
 
 
 def _coagulates(band: TransmissionBand, air_change_per_h: float) -> bool:
-    return abs(band.coagulation_loss_per_h or 0) > _NOTABLE_COAGULATION * air_change_per_h
+    return abs(band.coagulation_rate_per_h or 0) > _NOTABLE_COAGULATION * air_change_per_h
 
 
 def _band_warnings(bands: list[TransmissionBand], air_change_per_h: float) -> list[str]:

@@ -16,7 +16,7 @@ class TransmissionBand(msgspec.Struct, kw_only=True):
     loss_rate_per_h: float | None = None
     """The loss β with which the mass balance gives what was measured."""
     loss_rate_interval_per_h: tuple[float, float] | None = None
-    coagulation_loss_per_h: float | None = None
+    coagulation_rate_per_h: float | None = None
     """The part of that which coagulation explains; negative where it feeds the band."""
     supply_slope_cm3_per_h: float | None = None
     supply_cm3: list[float] = []

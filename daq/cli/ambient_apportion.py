@@ -101,7 +101,7 @@ def _column(solution: "Solution") -> dict[str, str]:
         "secondary": solution.secondary_ug_m3,
         "unexplained": solution.unexplained_ug_m3,
         "% of the mass explained": solution.explained_percent,
-        "χ² for each degree of freedom": solution.chi_squared,
+        "χ² for each degree of freedom": solution.reduced_chi_square,
         "degrees of freedom": solution.freedom,
         "R²": solution.r_squared,
     }

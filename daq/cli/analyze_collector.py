@@ -153,9 +153,9 @@ def _number(value: float | None, form: str = ".3g") -> str:
 def _velocity(entry: "Velocity") -> tuple[str, str, str, str]:
     value, interval = _number(entry.velocity_m_s, ".2e"), "-"
     if entry.upper_limit:
-        value = f"< {entry.high_m_s:.2e}"
-    elif entry.high_m_s is not None:
-        interval = f"{entry.low_m_s:.2e} to {entry.high_m_s:.2e}"
+        value = f"< {entry.upper_m_s:.2e}"
+    elif entry.upper_m_s is not None:
+        interval = f"{entry.lower_m_s:.2e} to {entry.upper_m_s:.2e}"
     model = _number(entry.model_m_s, ".2e")
     if entry.model_m_s is not None and entry.model_m_s < 1e-15:
         model = "≈ 0"
@@ -170,6 +170,6 @@ def _friction(friction: "Friction") -> str:
     if not friction.fitted:
         return f"{start}: {friction.velocity_m_s:g} m/s, as given."
     return (
-        f"{start}: {friction.velocity_m_s:.3g} m/s, fitted (95 %: {friction.low_m_s:.3g} to "
-        f"{friction.high_m_s:.3g}; reduced χ² {friction.reduced_chi_square:.2g})."
+        f"{start}: {friction.velocity_m_s:.3g} m/s, fitted (95 %: {friction.lower_m_s:.3g} to "
+        f"{friction.upper_m_s:.3g}; reduced χ² {friction.reduced_chi_square:.2g})."
     )

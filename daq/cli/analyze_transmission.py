@@ -97,7 +97,7 @@ def _show(result: "TransmissionResult", zone: tzinfo) -> None:
                 f"{band.lower_nm:.1f}–{band.upper_nm:.1f}".replace(".0", ""),
                 _with_interval(band.transmission, band.transmission_interval),
                 _with_interval(band.loss_rate_per_h, band.loss_rate_interval_per_h),
-                "" if (rate := band.coagulation_loss_per_h) is None else f"{rate:.3f}",
+                "" if (rate := band.coagulation_rate_per_h) is None else f"{rate:.3f}",
                 band.reason or ", ".join(band.flags),
             )
             for band in result.bands

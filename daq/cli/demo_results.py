@@ -115,7 +115,7 @@ def _print_collector(result: CollectorResult) -> None:
             (
                 f"{size.lower_nm:.0f} to {size.upper_nm:.0f}",
                 _velocity(
-                    size.velocity_m_s, 0 if size.upper_limit else size.low_m_s, size.high_m_s
+                    size.velocity_m_s, 0 if size.upper_limit else size.lower_m_s, size.upper_m_s
                 ),
             )
             for size in result.body.bins

@@ -10,7 +10,7 @@ from daq.physics.air import Array
 
 FRICTION_RANGE = (0.002, 0.5)
 """The friction velocities that a fit tries, in m/s."""
-MODEL_SCATTER = 0.1
+_MODEL_SCATTER = 0.1
 """In a fit, no bin is trusted to match the model more closely than this share."""
 
 
@@ -46,8 +46,8 @@ class FrictionFit:
     """In m/s, with 95 % limits. A limit is None if the counts allow the end of the range."""
 
     velocity: float
-    low: float | None
-    high: float | None
+    lower: float | None
+    upper: float | None
     reduced_chi_square: float
 
 
@@ -68,7 +68,7 @@ def fit_friction(
     if freedom < 2:
         return None
     level = np.maximum(counts, blank) + 3 / 8
-    error = np.sqrt(1 + blank_variance / (level + (MODEL_SCATTER * level) ** 2))
+    error = np.sqrt(1 + blank_variance / (level + (_MODEL_SCATTER * level) ** 2))
     residuals = ((_stabilised(counts) - _stabilised(expected)) / error)[:, used]
     fine = np.linspace(tried[0], tried[-1], 4001)
     chi_square = np.sum(interpolate.CubicSpline(tried, residuals)(fine) ** 2, axis=1)
@@ -76,12 +76,12 @@ def fit_friction(
     reduced = float(chi_square[best]) / freedom
     rise = special.stdtrit(freedom, 0.975) ** 2 * max(reduced, 1.0)
     allowed = np.flatnonzero(chi_square <= chi_square[best] + rise)
-    low, high = (
+    lower, upper = (
         float(np.exp(fine[index])) if 0 <= index < len(fine) else None
         for index in (allowed[0] - 1, allowed[-1] + 1)
     )
-    return FrictionFit(float(np.exp(fine[best])), low, high, reduced)
+    return FrictionFit(float(np.exp(fine[best])), lower, upper, reduced)
 
 
 def _stabilised(count: Array) -> Array:
-    return np.asarray(2 / MODEL_SCATTER * np.arcsinh(MODEL_SCATTER * np.sqrt(count + 3 / 8)))
+    return np.asarray(2 / _MODEL_SCATTER * np.arcsinh(_MODEL_SCATTER * np.sqrt(count + 3 / 8)))

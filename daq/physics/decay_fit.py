@@ -10,7 +10,7 @@ from scipy.special import stdtrit, xlogy
 from daq.physics.air import Array
 from daq.physics.slope_interval import half_width
 
-Mask = NDArray[np.bool_]
+_Mask = NDArray[np.bool_]
 FEWEST_SCANS = 6
 _SPIKE_CHANCE = 1e-4
 _STEPS = np.linspace(0, 1, 12)
@@ -29,8 +29,8 @@ class DecayFit:
     """Of the rate's 95 % interval. If the decay bends, it reaches the first and the last rate."""
     background: float
     fitted: Array
-    used: Mask
-    spikes: Mask
+    used: _Mask
+    spikes: _Mask
     influence: Array
     """influence @ ∫r dt is what a further loss rate r(t) would add to `rate`."""
     slowing: float
@@ -108,7 +108,7 @@ def fit_decay(time: Array, concentration: Array, known: Array | None = None) -> 
     )
 
 
-def _choose(x: Array, y: Array, known: Array, present: Mask) -> tuple[_Curve, Mask, Mask]:
+def _choose(x: Array, y: Array, known: Array, present: _Mask) -> tuple[_Curve, _Mask, _Mask]:
     """The curve with or without a background, the scans it uses, and those it could have."""
     positive = np.flatnonzero(y > 0)
     plain = None
@@ -160,8 +160,8 @@ def _median_line(x: Array, y: Array, known: Array, rows: NDArray[np.intp]) -> _C
 
 
 def _refine(
-    curve: _Curve, x: Array, y: Array, known: Array, present: Mask
-) -> tuple[_Curve, Mask, Mask]:
+    curve: _Curve, x: Array, y: Array, known: Array, present: _Mask
+) -> tuple[_Curve, _Mask, _Mask]:
     """By turns: the variance, the spikes, and the curve through the rest."""
     smallest = y[y > 0].min()
     used = present

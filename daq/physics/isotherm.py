@@ -24,7 +24,7 @@ class LangmuirFit:
     constant_error: float
     monolayer: float
     monolayer_error: float
-    degrees_of_freedom: int
+    freedom: int
 
 
 def fit_langmuir(

@@ -16,11 +16,11 @@ _SCORE_WEIGHTS = np.exp(-(_SCORES**2) / 2) / np.sum(np.exp(-(_SCORES**2) / 2))
 
 @dataclass(frozen=True)
 class Net:
-    """`value` can be negative. `low` is 0 unless the count is significantly above the blank."""
+    """`value` can be negative. `lower` is 0 unless the count is significantly above the blank."""
 
     value: float
-    low: float
-    high: float
+    lower: float
+    upper: float
     below_blank: bool = False
     """The count is so far below the blank (p < 0.001) that the blank cannot be its background."""
 
@@ -29,11 +29,11 @@ class Net:
         if self.value <= 0:
             return self
         spread = float(special.stdtrit(min(freedom, 1e6), 1 - _TAIL)) * relative_error
-        high = self.value + math.hypot(self.high - self.value, self.value * math.expm1(spread))
-        if not self.low:
-            return replace(self, high=high)
-        low = self.value * math.exp(-math.hypot(math.log(self.value / self.low), spread))
-        return replace(self, low=low, high=high)
+        upper = self.value + math.hypot(self.upper - self.value, self.value * math.expm1(spread))
+        if not self.lower:
+            return replace(self, upper=upper)
+        lower = self.value * math.exp(-math.hypot(math.log(self.value / self.lower), spread))
+        return replace(self, lower=lower, upper=upper)
 
 
 def net_count(
@@ -55,11 +55,11 @@ def net_count(
     ratio = blank_weight / unit
     background = _Gamma(ratio * blank, ratio**2 * blank)
     counted = _Gamma(mean, variance)
-    low = _quantile(counted, _Gamma(ratio * (blank + 1), ratio**2 * (blank + 1)), _TAIL)
+    lower = _quantile(counted, _Gamma(ratio * (blank + 1), ratio**2 * (blank + 1)), _TAIL)
     shortfall = max(background.mean - mean, 0.0)
-    high = _quantile(counted.plus(1 + shortfall), background, 1 - _TAIL)
+    upper = _quantile(counted.plus(1 + shortfall), background, 1 - _TAIL)
     below = shortfall > 0 and _quantile(counted.plus(1), background, 0.999) < 0
-    return Net((mean - background.mean) * unit, max(low, 0.0) * unit, high * unit, below)
+    return Net((mean - background.mean) * unit, max(lower, 0.0) * unit, upper * unit, below)
 
 
 def counts_agree(counts: ArrayLike, areas: ArrayLike) -> bool:

@@ -15,7 +15,7 @@ from scipy import constants
 from daq.physics.air import Array
 from daq.physics.compounds import REFERENCE_TEMPERATURE, Compound, is_near
 
-Mask = NDArray[np.bool_]
+_Mask = NDArray[np.bool_]
 
 
 def particle_fraction(particle: ArrayLike, gas: ArrayLike) -> Array:
@@ -61,7 +61,7 @@ class Caveat:
     code: str
     reason: str
     invalid: bool
-    where: Mask
+    where: _Mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,8 +78,8 @@ class Prediction:
     coefficient: Array
     uptake: Array
     coverage: Array
-    invalid: Mask
-    doubtful: Mask
+    invalid: _Mask
+    doubtful: _Mask
     caveats: tuple[Caveat, ...]
 
 

@@ -11,7 +11,7 @@ from daq.physics.air import Air, Array, tube_penetration
 from daq.physics.charging import Neutraliser, charge_fraction
 from daq.physics.counting import counting_efficiency
 
-Indices = NDArray[np.intp]
+_Indices = NDArray[np.intp]
 Transfer = Literal["narrow", "ideal", "diffusing"]
 """A narrow transfer function has the triangle's area and no width, as in TSI's software."""
 # Everything that depends on size alone is tabulated at these diameters and interpolated.
@@ -56,7 +56,7 @@ class Response:
 
     single: Array
     multiple: Array
-    above: tuple[Indices, Array, Array]
+    above: tuple[_Indices, Array, Array]
     """For multiply charged particles above the last step: row, ln d and weight of each sample."""
 
     def from_above(self, log_diameter: float, slope: float) -> Array:
@@ -112,7 +112,7 @@ def _transfer(kind: Transfer, flow_ratio: float, width: Array) -> tuple[Array, A
     return ratio, share * (flow_ratio / share.sum(axis=-1, keepdims=True))
 
 
-def _matrix(nodes: Array, rows: Indices, position: Array, weight: Array) -> Array:
+def _matrix(nodes: Array, rows: _Indices, position: Array, weight: Array) -> Array:
     """Shares out each weight among the nodes around its position."""
     count = len(nodes)
     end = np.clip(position, nodes[0], nodes[-1])
@@ -126,7 +126,7 @@ def _matrix(nodes: Array, rows: Indices, position: Array, weight: Array) -> Arra
     return total.astype(np.float64).reshape(count, count)
 
 
-def cubic_weights(nodes: Array, position: Array) -> tuple[Indices, Array]:
+def cubic_weights(nodes: Array, position: Array) -> tuple[_Indices, Array]:
     """For each position (columns), its four nearest nodes and their Lagrange weights."""
     first = np.clip(np.searchsorted(nodes, position) - 2, 0, len(nodes) - 4)
     index = first + np.arange(4)[:, None]

@@ -20,7 +20,7 @@ class Average:
 
 @dataclass(frozen=True)
 class Gauge:
-    """Each valid value holds until the next, for `max_age` microseconds at most.
+    """Each valid value holds until the next, for `stale_after` microseconds at most.
 
     `key` is the option that names its `path`, and its place in the processor's state.
     """
@@ -28,7 +28,7 @@ class Gauge:
     key: str
     path: str
     units: str
-    max_age: int
+    stale_after: int
 
     @property
     def stream(self) -> str:
@@ -47,7 +47,10 @@ class Gauge:
         channel = self.path.partition(".")[2]
         held = self._integrate(state, reading.time)
         if reading.valid(channel) and reading.time >= held["until"]:
-            held["value"], held["expires"] = reading.values[channel], reading.time + self.max_age
+            held["value"], held["expires"] = (
+                reading.values[channel],
+                reading.time + self.stale_after,
+            )
             held["value_flags"] = int(reading.flags[channel])
 
     def take(self, state: dict[str, Any], time: int) -> Average:

@@ -49,15 +49,15 @@ class LossCorrected(Processor):
     class Options(BaseOptions):
         input: Name
         point: Name = scans.CHAMBER
-        wall_loss_per_h: float | None = pydantic.Field(None, ge=0)
-        wall_loss_nm_per_h: Annotated[
+        wall_loss_rate_per_h: float | None = pydantic.Field(None, ge=0)
+        wall_loss_rate_per_h_by_nm: Annotated[
             list[list[float]], pydantic.AfterValidator(_rates_by_size)
         ] = pydantic.Field(default_factory=list)
         friction_velocity_m_s: float | None = pydantic.Field(None, gt=0, le=1)
         material: str | None = None
         temperature_c: float | None = pydantic.Field(None, ge=-70, le=180)
-        longest_gap: PositiveDuration = 1800.0
-        max_age: PositiveDuration = 300.0
+        max_gap: PositiveDuration = 1800.0
+        stale_after: PositiveDuration = 300.0
 
     options: Options
     ordered = True
@@ -65,10 +65,10 @@ class LossCorrected(Processor):
     def __init__(self, name: str, options: Options, context: Context) -> None:
         super().__init__(name, options, context)
         chamber, friction = context.chamber, options.friction_velocity_m_s
-        ways = (options.wall_loss_per_h, options.wall_loss_nm_per_h or None, friction)
+        ways = (options.wall_loss_rate_per_h, options.wall_loss_rate_per_h_by_nm or None, friction)
         if sum(way is not None for way in ways) != 1:
             raise InputError(
-                "wall_loss_per_h: give exactly one of this, wall_loss_nm_per_h and "
+                "wall_loss_rate_per_h: give exactly one of this, wall_loss_rate_per_h_by_nm and "
                 "friction_velocity_m_s. 0 corrects for ventilation alone."
             )
         self._enclosure = chamber.enclosure() if friction else None
@@ -81,7 +81,7 @@ class LossCorrected(Processor):
             )
         scans.refuse_second_dilution(name, context)
         self._density = context.find_material(options.material).effective_density
-        age = micros(options.max_age)
+        age = micros(options.stale_after)
         self._gauges = [Gauge(_FLOW, chamber.flow, "L min-1", age)] if chamber.flow else []
         if friction and chamber.temperature and options.temperature_c is None:
             self._gauges.append(Gauge(_TEMPERATURE, chamber.temperature, "degC", age))
@@ -103,7 +103,7 @@ class LossCorrected(Processor):
         self._bounds, self._widths = bounds, distribution.log_widths(bounds)
         self._diameter = np.array(stream.axis("diameter").values)
         self._outside_table = np.zeros(len(bounds), bool)
-        if table := self.options.wall_loss_nm_per_h:
+        if table := self.options.wall_loss_rate_per_h_by_nm:
             self._outside_table = (bounds[:, 1] < table[0][0]) | (bounds[:, 0] > table[-1][0])
         axes = (stream.axis("diameter"),)
         self.output = Stream(self.name, _CHANNELS, axes, self._attributes(stream), self.inputs)
@@ -113,9 +113,9 @@ class LossCorrected(Processor):
         # Not "diameter_type": the analyses must not take this for a measured distribution.
         attributes: dict[str, Attribute] = {
             "input_diameter_type": stream.attributes.get("diameter_type", "unknown"),
-            "sampling_point": options.point,
+            "point": options.point,
             "ventilation": chamber.flow or f"{chamber.air_change_per_h:g} per hour",
-            "wall_loss_per_h": tuple((self._wall_loss(self._celsius) * 3600).tolist()),
+            "wall_loss_rate_per_h": tuple((self._wall_loss(self._celsius) * 3600).tolist()),
         }
         if options.friction_velocity_m_s:
             attributes["friction_velocity_m_s"] = options.friction_velocity_m_s
@@ -128,10 +128,10 @@ class LossCorrected(Processor):
             air = Air(celsius + constants.zero_Celsius)
             size = self._diameter * 1e-9
             return wall_loss_rate(size, self._enclosure, friction, self._density, air)
-        if options.wall_loss_nm_per_h:
-            sizes, rates = np.log(options.wall_loss_nm_per_h).T
+        if options.wall_loss_rate_per_h_by_nm:
+            sizes, rates = np.log(options.wall_loss_rate_per_h_by_nm).T
             return np.asarray(np.exp(np.interp(np.log(self._diameter), sizes, rates)) / 3600)
-        return np.full(len(self._diameter), (options.wall_loss_per_h or 0) / 3600)
+        return np.full(len(self._diameter), (options.wall_loss_rate_per_h or 0) / 3600)
 
     def process(self, stream: str, reading: Reading) -> Iterable[Reading]:
         for gauge in self._gauges:
@@ -168,7 +168,7 @@ class LossCorrected(Processor):
     def _add_losses(self, time: int, measured: Array, averages: dict[str, Average]) -> None:
         total, chamber = self.state["sum"], self.context.chamber
         length = time - total["time"]
-        if length > micros(self.options.longest_gap) or any(
+        if length > micros(self.options.max_gap) or any(
             average.covered < _WHOLE * length for average in averages.values()
         ):
             total["uncorrected"] += length

@@ -112,7 +112,7 @@ class Merge(Processor):
         self._stretch = np.log(optical[:, 1] / optical[:, 0]) / np.log(coarse[:, 1] / coarse[:, 0])
         attributes: dict[str, Attribute] = {
             "diameter_type": "merged",
-            "sampling_point": self.options.point,
+            "point": self.options.point,
             "split_nm": splice.split,
             "conversion_optical_nm": self._optical,
             "conversion_mobility_nm": self._mobility,

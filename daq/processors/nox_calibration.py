@@ -39,7 +39,7 @@ class NoxOptions(Options):
     max_zero_scatter_ppb: Positive = 1.0
     max_span_scatter_percent: Positive = 2.0
     fewest_readings: int = pydantic.Field(3, ge=2)
-    longest_gap: PositiveDuration = 600.0
+    max_gap: PositiveDuration = 600.0
     temperature_c: float = pydantic.Field(20.0, ge=-40, le=60)
     pressure_kpa: float = pydantic.Field(101.325, ge=50, le=120)
 
@@ -77,7 +77,7 @@ class Calibrations:
         if not mode or any(reading.flags[gas] & Flag.LATE for gas in MEASURED):
             return
         if period := state.get("period"):
-            broken = abs(time - period["last"]) > micros(self._options.longest_gap)
+            broken = abs(time - period["last"]) > micros(self._options.max_gap)
             if broken or mode != period["mode"]:
                 self._conclude(state.pop("period"), time, broken)
         if mode not in _KINDS:

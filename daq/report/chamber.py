@@ -75,7 +75,7 @@ def transmission(run: ReportedRun) -> Section:
     rows = [
         (
             *(size_range(b.lower_nm, b.upper_nm), _transmission(b)),
-            *(Value.of(b.loss_rate_per_h, b.loss_rate_interval_per_h), b.coagulation_loss_per_h),
+            *(Value.of(b.loss_rate_per_h, b.loss_rate_interval_per_h), b.coagulation_rate_per_h),
             remarks(b.reason, flagged(b.flags)),
         )
         for b in result.bands

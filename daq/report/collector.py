@@ -24,8 +24,8 @@ _METHOD = (
 
 def _value(entry: Velocity) -> Value:
     if entry.upper_limit:
-        return Value(upper=entry.high_m_s)
-    return Value(entry.velocity_m_s, entry.low_m_s, entry.high_m_s)
+        return Value(upper=entry.upper_m_s)
+    return Value(entry.velocity_m_s, entry.lower_m_s, entry.upper_m_s)
 
 
 def points_of(bins: Sequence[Velocity]) -> list[Point]:
@@ -96,13 +96,13 @@ def _sites_figure(result: CollectorResult, sites: list[Site], simulated: bool) -
     caption = f"Deposition velocity at each site (points): {_METHOD}"
     if frictions := [f for f in result.friction if f.velocity_m_s is not None]:
         given = " and ".join(
-            f"{shown(Value(f.velocity_m_s, f.low_m_s, f.high_m_s))} m s⁻¹ at the "
+            f"{shown(Value(f.velocity_m_s, f.lower_m_s, f.upper_m_s))} m s⁻¹ at the "
             f"{'heated' if f.heated else 'unheated'} sites ({'fitted' if f.fitted else 'given'})"
             for f in frictions
         )
         caption += (
             " Lines are the three-layer model for the site's tilt (0° faces up) and temperature, "
-            f"particles of {result.particle_density_g_cm3:.3g} g cm⁻³ and a friction velocity of "
+            f"particles of {result.effective_density_g_cm3:.3g} g cm⁻³ and a friction velocity of "
             f"{given}."
         )
     return drawing.finish(figure, "collector-sites", caption, simulated)

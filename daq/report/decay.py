@@ -176,8 +176,9 @@ def _velocity_figure(
         axes.fill_between(curve.diameter_nm, *band, color="black", alpha=0.13, lw=0)
         caption += (
             "The line is the model of Lai and Nazaroff (2000) for smooth walls and particles of "
-            f"{result.density_g_cm3:.3g} g cm⁻³, at the friction velocity u* that fits these "
-            f"points best: {shown(Value.of(friction.velocity_m_s, friction.interval_m_s))} m s⁻¹. "
+            f"{result.effective_density_g_cm3:.3g} g cm⁻³, at the friction velocity u* that "
+            "fits these points best: "
+            f"{shown(Value.of(friction.velocity_m_s, friction.interval_m_s))} m s⁻¹. "
             f"The shade spans that interval. {remarks(flagged(friction.flags))}"
         )
     else:

@@ -14,7 +14,7 @@ import { inOrder } from "./streams.js";
 import { showTiles } from "./tiles.js";
 import { useZone } from "./times.js";
 
-const STATE_EVERY = 200; // milliseconds
+const STATE_EVERY = 100; // milliseconds
 const HISTORY_EVERY = 1500;
 const SILENCE = 3000;
 const SLOW = 10_000;
@@ -31,7 +31,7 @@ const reasonOf = (error) => (error instanceof Refusal ? error.message : "");
 /** Again after every break: a new sitting may have another token and another procedure. */
 async function introduce() {
   run = await get("run", { withToken: true });
-  useZone(run.info.timezone, run.fixed_offset);
+  useZone(run.info.timezone, run.fixed_offset_s);
   showRun(run);
   showSteps(run.steps);
   allowCommands(run.may_command);

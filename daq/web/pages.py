@@ -72,7 +72,7 @@ class Records:
         return answer(
             {
                 "info": msgspec.structs.replace(self._info, configuration=""),
-                "fixed_offset": self._offset,
+                "fixed_offset_s": self._offset,
                 "live": self._panel is not None,
                 "steps": self._panel.steps if self._panel else [],
                 "may_command": self._panel is not None and self._guard.has_token(request),

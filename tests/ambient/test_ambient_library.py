@@ -192,7 +192,7 @@ def test_standard_errors_match_the_scatter(own, profile):
     # 300 draws give a standard deviation to 4 %.
     assert found.std(axis=0) == approx(errors, 0.13)
     assert (abs(found.mean(axis=0) - M) < 0.2 * errors).all()
-    assert np.mean([fit.chi_squared for fit in fits]) == approx(1, 0.2)
+    assert np.mean([fit.reduced_chi_square for fit in fits]) == approx(1, 0.2)
 
 
 def test_only_similar_sources_are_named():

@@ -69,7 +69,7 @@ def test_intervals_cover_the_truth_on_seeded_wafers(tmp_path):
             rows += rows_of(f"s{site}", EDGES, rng.poisson(expected + 8), body_area=1 + site)
         result = analyze(room(tmp_path / f"run{seed}", noise=0.15, seed=seed), rows)
         parts = (*result.sites, result.body)
-        hits.append([[b.low_m_s <= 4e-6 <= b.high_m_s for b in part.bins] for part in parts])
+        hits.append([[b.lower_m_s <= 4e-6 <= b.upper_m_s for b in part.bins] for part in parts])
     sites, body = np.array(hits)[:, :-1].mean(axis=(0, 1)), np.array(hits)[:, -1].mean(axis=0)
     print(f"counts {expected.round()}, sites {sites.round(3)}, body {body.round(3)}")
     assert 0.93 <= sites.mean() <= 0.995
@@ -84,10 +84,10 @@ def test_nothing_above_the_blank_gives_an_upper_limit(run):
     bins = result.sites[0].bins
     assert [b.upper_limit for b in bins] == [True, True, True, True, False, False]
     assert [b.velocity_m_s is None for b in bins] == [True, True, False, True, False, True]
-    assert bins[0].high_m_s == pytest.approx(3.689 / expected_counts(EDGES, lambda d: 1)[0], 3e-3)
-    assert bins[3].high_m_s > 0
+    assert bins[0].upper_m_s == pytest.approx(3.689 / expected_counts(EDGES, lambda d: 1)[0], 3e-3)
+    assert bins[3].upper_m_s > 0
     assert "inconsistent" in bins[3].flags
-    assert (bins[5].high_m_s, bins[5].reason) == (None, "the table has no count here")
+    assert (bins[5].upper_m_s, bins[5].reason) == (None, "the table has no count here")
     assert "Check the blank" in " ".join(result.warnings)
 
 
@@ -102,7 +102,7 @@ def test_a_bin_beyond_the_instruments_has_no_value(run):
     result = analyze(run, rows_of("a", [10, 40, 2500, 6300], [9, 9, 9], body_area=1))
     for part in (result.sites[0], result.body):
         assert ["partial_range" in b.flags for b in part.bins] == [True, False, True]
-        assert [b.high_m_s is None for b in part.bins] == [True, False, True]
+        assert [b.upper_m_s is None for b in part.bins] == [True, False, True]
 
 
 @pytest.mark.parametrize(
@@ -155,13 +155,13 @@ def test_friction_velocities_are_fitted_or_given(run):
     rows += modelled("warm", 0.13, 17, "probe.wafer") + modelled("warmer", 0.13, 90, 33)
     unheated, heated = analyze(run, rows).friction
     assert unheated.velocity_m_s == pytest.approx(0.047, rel=0.02)
-    assert heated.low_m_s < 0.13 < heated.high_m_s
+    assert heated.lower_m_s < 0.13 < heated.upper_m_s
     given = analyze(run, rows, friction_velocity_m_s=0.047, heated_friction_velocity_m_s=0.13)
     assert [site.heated for site in given.sites] == [False, False, True, True]
     assert [b.model_m_s for b in given.sites[1].bins] == pytest.approx(
         velocities(given.sites[1]), rel=0.01
     )
-    assert all(b.low_m_s <= b.model_m_s <= b.high_m_s for s in given.sites for b in s.bins)
+    assert all(b.lower_m_s <= b.model_m_s <= b.upper_m_s for s in given.sites for b in s.bins)
 
 
 def test_a_poor_fit_is_reported(run):
@@ -181,7 +181,7 @@ def test_single_particles_with_a_table_of_sites_are_used_again(tmp_path):
     result = analyze_collector(source, table(run, rows), table(run, sites, ".xlsx"))
     bins = result.sites[0].bins
     assert bins[0].lower_nm > 87
-    assert sum(b.low_m_s < 1e-6 < b.high_m_s for b in bins) >= len(bins) - 1 >= 4
+    assert sum(b.lower_m_s < 1e-6 < b.upper_m_s for b in bins) >= len(bins) - 1 >= 4
     store_result(run, "collector", result)
     assert analyze_collector(source).sites == result.sites
     banded = analyze_collector(source, settings=Settings(bands_nm=[50, 200]))

@@ -22,10 +22,10 @@ def test_a_friction_velocity_is_recovered():
     draws = rng.poisson(slope * 0.05, (100, 20))
     fits = [fit_friction(lambda u: slope * u, counts, none, none) for counts in draws]
     assert np.mean([fit.velocity for fit in fits]) == pytest.approx(0.05, rel=0.02)
-    assert np.mean([fit.low < 0.05 < fit.high for fit in fits]) >= 0.93
+    assert np.mean([fit.lower < 0.05 < fit.upper for fit in fits]) >= 0.93
 
 
 def test_counts_that_do_not_depend_on_it_give_no_limits():
     counts = np.full(5, 100.0)
     fit = fit_friction(lambda u: counts, counts, counts * 0, counts * 0)
-    assert (fit.low, fit.high) == (None, None)
+    assert (fit.lower, fit.upper) == (None, None)

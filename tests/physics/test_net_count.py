@@ -12,7 +12,7 @@ from daq.physics.net_count import counts_agree, net_count
 )
 def test_without_a_blank_the_limits_are_the_exact_poisson_ones(count, low, high):
     net = net_count(count, 1e-9)
-    assert (net.value, net.low, net.high) == pytest.approx(
+    assert (net.value, net.lower, net.upper) == pytest.approx(
         np.array([count, low, high]) * 1e-9, rel=1e-3, abs=0
     )
 
@@ -22,19 +22,19 @@ def test_a_count_is_detected_when_the_exact_binomial_test_says_so(ratio):
     for blank in (0, 1, 7):
         for count in range(1, 50, 2):
             p = stats.binom.sf(count - 1, count + blank, ratio / (1 + ratio))
-            assert (net_count(count, 1, blank, ratio).low > 0) == (p < 0.025)
+            assert (net_count(count, 1, blank, ratio).lower > 0) == (p < 0.025)
 
 
 def test_large_counts_give_the_normal_interval():
     net = net_count(1e6, 1, 4e5, 0.5)
     half = 1.96 * np.sqrt(1e6 + 1e5)
-    assert (net.value - net.low, net.high - net.value) == pytest.approx((half, half), rel=2e-3)
+    assert (net.value - net.lower, net.upper - net.value) == pytest.approx((half, half), rel=2e-3)
 
 
 def test_a_count_below_the_blank_keeps_the_limit_of_one_that_equals_it():
     nothing, equal = net_count(0, 1, 30, 1), net_count(30, 1, 30, 1)
-    assert nothing.high == pytest.approx(equal.high)
-    assert (nothing.low, nothing.below_blank, equal.below_blank) == (0, True, False)
+    assert nothing.upper == pytest.approx(equal.upper)
+    assert (nothing.lower, nothing.below_blank, equal.below_blank) == (0, True, False)
 
 
 def test_coverage_summed_over_all_outcomes_is_at_least_95_percent():
@@ -54,12 +54,12 @@ def test_a_weighted_sum_with_a_shared_blank_covers_the_truth():
     rng, weights, signal = np.random.default_rng(1), np.array([1, 3, 0.2]), np.array([60, 20, 300])
     interval = functools.partial(net_count, weights=weights, blank_weight=weights.sum())
     nets = [interval(rng.poisson(signal + 30), blank=rng.poisson(30)) for _ in range(400)]
-    assert 0.93 <= np.mean([net.low <= weights @ signal <= net.high for net in nets]) <= 0.99
+    assert 0.93 <= np.mean([net.lower <= weights @ signal <= net.upper for net in nets]) <= 0.99
 
 
 def test_the_error_of_a_factor_adds_in_quadrature():
     net = net_count(1e6).widened(1e-3)
-    assert net.high - net.low == pytest.approx(2 * 1.96 * np.sqrt(2) * 1e3, rel=2e-3)
+    assert net.upper - net.lower == pytest.approx(2 * 1.96 * np.sqrt(2) * 1e3, rel=2e-3)
 
 
 def test_blanks_that_differ():

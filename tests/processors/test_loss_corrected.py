@@ -26,7 +26,7 @@ def decay(minutes, per_hour=2.5):
 
 
 def correct(readings, context=FIXED, **options):
-    options = {"input": "smps"} | (options or {"wall_loss_per_h": 0.5})
+    options = {"input": "smps"} | (options or {"wall_loss_rate_per_h": 0.5})
     return fold(LossCorrected, options, readings, 10**5 * SECOND, context)[1]["out"]
 
 
@@ -37,7 +37,7 @@ def bins(rows):
 def test_a_decay_becomes_constant_in_every_bin():
     table = [[10, 10], [1000, 0.1]]  # 1 per hour at 100 nm
     context = FIXED | {"dilution_factor": {"smps": 3}}
-    rows = correct(decay([0, 5, 30, 60], [3, 2.1]), context, wall_loss_nm_per_h=table)
+    rows = correct(decay([0, 5, 30, 60], [3, 2.1]), context, wall_loss_rate_per_h_by_nm=table)
     assert bins(rows) == pytest.approx(3000)
     assert [row.flags["dndlogdp"] for row in rows] == [0] * 4
 
@@ -93,9 +93,9 @@ def test_an_empty_bin_or_new_bins_leave_a_lower_limit():
     ("options", "context", "message"),
     [
         ({}, FIXED, "exactly one"),
-        ({"wall_loss_per_h": 0}, {}, "ventilation is not known"),
+        ({"wall_loss_rate_per_h": 0}, {}, "ventilation is not known"),
         ({"friction_velocity_m_s": 0.01}, FIXED, "dimensions"),
-        ({"wall_loss_per_h": 0}, FIXED | {"dilution_factor": {"out": 2}}, "already corrected"),
+        ({"wall_loss_rate_per_h": 0}, FIXED | {"dilution_factor": {"out": 2}}, "already corrected"),
     ],
 )
 def test_nothing_is_assumed(options, context, message):

@@ -135,7 +135,7 @@ def test_a_collector_gives_limits_not_zeros(tmp_path):
     counted, empty = rows(folder / "collector-velocities.csv")
     key = "Deposition velocity (m s⁻¹)"
     assert float(counted[key]) == result.sites[0].bins[0].velocity_m_s
-    assert (empty[key], float(empty[f"{key}, upper"])) == ("", result.sites[0].bins[1].high_m_s)
+    assert (empty[key], float(empty[f"{key}, upper"])) == ("", result.sites[0].bins[1].upper_m_s)
     assert "(a) $a$" in texts(folder / "collector-sites.svg")
 
 
