@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
 
-from daq.analysis.partition_result import Estimate
+from daq.analysis.partition.result import Estimate
 from daq.physics.propagation import Uncertain, propagate
 
 UPPER, LOWER = 1, -1

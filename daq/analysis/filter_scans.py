@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from daq.analysis.partition_result import ScansUsed
+from daq.analysis.partition.result import ScansUsed
 from daq.analysis.source import Period, Scans, Source
 from daq.core.flags import Flag, flag_names
 from daq.core.times import SECOND, format_duration, iso

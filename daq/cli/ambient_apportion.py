@@ -12,7 +12,7 @@ from daq.cli import methods
 from daq.core.errors import InputError
 
 if TYPE_CHECKING:
-    from daq.analysis.ambient_apportion_result import Apportioned, ApportionResult, Solution
+    from daq.analysis.ambient.apportion_result import Apportioned, ApportionResult, Solution
     from daq.report.content import Plate
 
 _MOST_SHOWN = 4
@@ -43,8 +43,8 @@ def apportion(
     as_json: arg.Json = False,
 ) -> None:
     """The sources' contributions to particle samples, by chemical mass balance."""
-    from daq.analysis.ambient_apportion import Request, analyse_apportion
-    from daq.analysis.ambient_sources import ReadOptions
+    from daq.analysis.ambient.apportion import Request, analyze_apportion
+    from daq.analysis.ambient.sources import ReadOptions
 
     if not 0 < uncertainty_percent <= 100:
         raise InputError("--uncertainty-percent: it should be above 0, and at most 100.")
@@ -55,11 +55,11 @@ def apportion(
     if data is None:
         raise out.missing("a run or a table")
     request = Request(profiles, without or (), uncertainty_percent, profile_uncertainty_percent)
-    result = analyse_apportion(data, ReadOptions(zone, date_order, stamps, decimal), request)
+    result = analyze_apportion(data, ReadOptions(zone, date_order, stamps, decimal), request)
     result.simulated |= example
 
     def draw() -> "Plate":
-        from daq.report.ambient_apportion import apportion_figure
+        from daq.report.ambient.apportion import apportion_figure
 
         return apportion_figure(result)
 

@@ -11,7 +11,7 @@ from daq.cli import methods
 from daq.core.errors import InputError
 
 if TYPE_CHECKING:
-    from daq.analysis.ambient_result import AmbientResult, Estimate
+    from daq.analysis.ambient.result import AmbientResult, Estimate
     from daq.report.content import Plate
 
 Data = Annotated[

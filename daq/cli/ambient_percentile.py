@@ -11,7 +11,7 @@ from daq.cli import methods
 from daq.core.errors import InputError
 
 if TYPE_CHECKING:
-    from daq.analysis.ambient_percentile import PercentileResult
+    from daq.analysis.ambient.percentile import PercentileResult
     from daq.report.content import Plate
 
 
@@ -47,8 +47,8 @@ def percentile(
     as_json: arg.Json = False,
 ) -> None:
     """Predict the 98th percentile of daily means from an annual mean."""
-    from daq.analysis.ambient_percentile import Converter
-    from daq.analysis.ambient_sources import ReadOptions, is_run
+    from daq.analysis.ambient.percentile import Converter
+    from daq.analysis.ambient.sources import ReadOptions, is_run
 
     if example:
         names = ["percentile_sites.csv", "percentile_network.csv"]
@@ -78,7 +78,7 @@ def percentile(
     result.simulated |= example
 
     def draw() -> "Plate":
-        from daq.report.ambient_percentile import percentile_figure
+        from daq.report.ambient.percentile import percentile_figure
 
         return percentile_figure(result)
 

@@ -7,7 +7,7 @@ from daq.cli import arguments as arg
 from daq.cli import methods
 
 if TYPE_CHECKING:
-    from daq.analysis.ambient_roadside_site import RoadsideResult
+    from daq.analysis.ambient.roadside_site import RoadsideResult
     from daq.report.content import Plate
 
 
@@ -23,18 +23,18 @@ def roadside(
     as_json: arg.Json = False,
 ) -> None:
     """Dispersion beside a road: C·U/Q, the vertical spread, and predictions."""
-    from daq.analysis.ambient_roadside import analyse_roadside
-    from daq.analysis.ambient_sources import ReadOptions
+    from daq.analysis.ambient.roadside import analyze_roadside
+    from daq.analysis.ambient.sources import ReadOptions
 
     if example:
         data, site = out.examples(["road.csv", "road_site.toml"], data, site)
     if site is None:
         raise out.missing("the site's file with --site")
-    result = analyse_roadside(data, site, ReadOptions(zone, date_order, stamps, decimal))
+    result = analyze_roadside(data, site, ReadOptions(zone, date_order, stamps, decimal))
     result.simulated |= example
 
     def draw() -> "Plate":
-        from daq.report.ambient_roadside import roadside_figure
+        from daq.report.ambient.roadside import roadside_figure
 
         return roadside_figure(result)
 

@@ -9,7 +9,7 @@ from daq.cli import arguments as arg
 from daq.cli import methods
 
 if TYPE_CHECKING:
-    from daq.analysis.ambient_stats import StatsResult
+    from daq.analysis.ambient.stats import StatsResult
     from daq.report.content import Plate
 
 _HEADERS = ("channel", "year", "units", "valid hours", "mean", "max hour", "valid days", "max day")
@@ -38,8 +38,8 @@ def stats(
     as_json: arg.Json = False,
 ) -> None:
     """Hourly, daily and annual means, the 98th percentile, and exceedances."""
-    from daq.analysis.ambient_sources import ReadOptions, open_measurements
-    from daq.analysis.ambient_stats import StatsResult, analyse_stats
+    from daq.analysis.ambient.sources import ReadOptions, open_measurements
+    from daq.analysis.ambient.stats import StatsResult, analyze_stats
 
     if example:
         (data,) = out.examples(["station.csv"], data)
@@ -47,12 +47,12 @@ def stats(
         raise out.missing("a run or a table")
     result = StatsResult(first_month=first_month)
     measurements = open_measurements(data, ReadOptions(zone, date_order, stamps, decimal), result)
-    averages = analyse_stats(measurements, result, channel or (), limit or ())
+    averages = analyze_stats(measurements, result, channel or (), limit or ())
     result.simulated |= example
     result.means = None if means is None else averages.means(means)
 
     def draw() -> "Plate":
-        from daq.report.ambient_stats import stats_figure
+        from daq.report.ambient.stats import stats_figure
 
         return stats_figure(result, averages)
 

@@ -7,7 +7,7 @@ from daq.cli import arguments as arg
 from daq.cli import methods
 
 if TYPE_CHECKING:
-    from daq.analysis.ambient_tunnel_site import TunnelResult
+    from daq.analysis.ambient.tunnel_site import TunnelResult
     from daq.report.content import Plate
 
 
@@ -23,18 +23,18 @@ def tunnel(
     as_json: arg.Json = False,
 ) -> None:
     """Vehicles' emission factors from measurements in a tunnel."""
-    from daq.analysis.ambient_sources import ReadOptions
-    from daq.analysis.ambient_tunnel import analyse_tunnel
+    from daq.analysis.ambient.sources import ReadOptions
+    from daq.analysis.ambient.tunnel import analyze_tunnel
 
     if example:
         data, site = out.examples(["tunnel.csv", "tunnel_site.toml"], data, site)
     if data is None or site is None:
         raise out.missing("a run or a table, and the site's file with --site")
-    result = analyse_tunnel(data, site, ReadOptions(zone, date_order, stamps, decimal))
+    result = analyze_tunnel(data, site, ReadOptions(zone, date_order, stamps, decimal))
     result.simulated |= example
 
     def draw() -> "Plate":
-        from daq.report.ambient_tunnel import tunnel_figure
+        from daq.report.ambient.tunnel import tunnel_figure
 
         return tunnel_figure(result)
 

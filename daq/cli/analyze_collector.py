@@ -11,7 +11,7 @@ from daq.cli import arguments as arg
 from daq.core.errors import InputError
 
 if TYPE_CHECKING:
-    from daq.analysis.collector_result import CollectorResult, Friction, Site, Velocity
+    from daq.analysis.collector.result import CollectorResult, Friction, Site, Velocity
 
 _HEADERS = ("vd m/s", "95 % interval", "model m/s", "notes")
 
@@ -55,9 +55,9 @@ def collector(
     as_json: arg.Json = False,
 ) -> None:
     """Deposition velocities from the particles counted on wafers or other collectors."""
-    from daq.analysis.collector import Settings, analyze_collector
-    from daq.analysis.collector_result import ANALYSIS
-    from daq.analysis.collector_table import write_template
+    from daq.analysis.collector.analyze import Settings, analyze_collector
+    from daq.analysis.collector.result import ANALYSIS
+    from daq.analysis.collector.table import write_template
 
     if template is not None:
         if table or sites:

@@ -10,7 +10,7 @@ from daq.cli import arguments as arg
 from daq.core.errors import InputError
 
 if TYPE_CHECKING:
-    from daq.analysis.decay_result import DecayBand, DecayPeriod, DecayResult, Interval
+    from daq.analysis.decay.result import DecayBand, DecayPeriod, DecayResult, Interval
 
 
 def decay(
@@ -34,7 +34,7 @@ def decay(
     as_json: arg.Json = False,
 ) -> None:
     """Loss rates, deposition velocities and the friction velocity, from decays."""
-    from daq.analysis.decay import analyze_decay
+    from daq.analysis.decay.analyze import analyze_decay
     from daq.core.zones import parse_zone
 
     try:

@@ -9,7 +9,7 @@ from daq.cli import arguments as arg
 from daq.core.errors import InputError
 
 if TYPE_CHECKING:
-    from daq.analysis.density_result import DensityResult
+    from daq.analysis.density.result import DensityResult
 
 
 def density(
@@ -33,7 +33,7 @@ def density(
     as_json: arg.Json = False,
 ) -> None:
     """The particles' effective density, from the weight of a filter."""
-    from daq.analysis.density import Weighing, analyse_density
+    from daq.analysis.density.analyze import Weighing, analyze_density
     from daq.analysis.sampling_windows import find_window, numbered_windows
     from daq.analysis.source import Period
 
@@ -56,7 +56,7 @@ def density(
         period = Period(windows[label].start, windows[label].end, label)
     errors = air_uncertainty / 100, particle_uncertainty / 100
     weighing = Weighing(mass_ug, mass_uncertainty_ug, air_volume_l, flow_l_min, *errors)
-    result = analyse_density(source, period, weighing, stream, point)
+    result = analyze_density(source, period, weighing, stream, point)
     note = sampling.uncertainty_note(*errors)
     analysing.deliver(source, "density", result, as_json, lambda: _show(result, note))
 

@@ -41,9 +41,9 @@ def exposure(
     """Doses of a semi-volatile compound, from measured particles or a modelled house."""
     import msgspec
 
-    from daq.analysis.exposure import analyse_exposure
-    from daq.analysis.exposure_measured import from_run
-    from daq.analysis.exposure_plan import parse_plan
+    from daq.analysis.exposure.analyze import analyze_exposure
+    from daq.analysis.exposure.measured import from_run
+    from daq.analysis.exposure.plan import parse_plan
     from daq.analysis.results import Provenance
     from daq.cli import console
     from daq.cli.exposure_tables import show
@@ -70,12 +70,12 @@ def exposure(
         period = analysing.period_of(source, start, end)
         measured = from_run(source, period, stream, point)
     elif data is not None:
-        from daq.analysis.exposure_file import from_file
+        from daq.analysis.exposure.file import from_file
 
         measured = from_file(data, tz or local_zone_name(), date_order, stream, context)
     provenance = Provenance.of(source) if source else _without_run(context, is_file)
     named = {"scenarios": scenarios and scenarios.name, "data": data and data.name, "point": point}
-    result = analyse_exposure(plan, measured, provenance, named)
+    result = analyze_exposure(plan, measured, provenance, named)
 
     if figure is not None:
         from daq.report.exposure import exposure_figure

@@ -11,7 +11,7 @@ from daq.cli.sampling import shown
 from daq.core.errors import InputError
 
 if TYPE_CHECKING:
-    from daq.analysis.partition_result import Analytics, FilterResult, PartitionResult
+    from daq.analysis.partition.result import Analytics, FilterResult, PartitionResult
 
 
 def partition(
@@ -43,9 +43,9 @@ def partition(
     as_json: arg.Json = False,
 ) -> None:
     """Gas/particle partition from GC/MS results, beside the models."""
-    from daq.analysis.partition import ANALYSIS, analyse_partition
-    from daq.analysis.partition_filter import Settings
-    from daq.analysis.partition_table import template_rows, write_lab_table
+    from daq.analysis.partition.analyze import ANALYSIS, analyze_partition
+    from daq.analysis.partition.filter import Settings
+    from daq.analysis.partition.table import template_rows, write_lab_table
     from daq.analysis.results import store_result
     from daq.cli import console
 
@@ -65,7 +65,7 @@ def partition(
         return
     errors = air_uncertainty / 100, particle_uncertainty / 100
     settings = Settings(compound, window, stream, point, temperature_c, gas_ug_m3, *errors)
-    result = analyse_partition(sources, table, settings)
+    result = analyze_partition(sources, table, settings)
     for source in sources[1:]:
         store_result(source.snapshot.path, ANALYSIS, result)
     note = sampling.uncertainty_note(*errors)

@@ -12,7 +12,7 @@ from daq.cli import arguments as arg
 from daq.core.errors import InputError
 
 if TYPE_CHECKING:
-    from daq.analysis.transmission_result import TransmissionResult
+    from daq.analysis.transmission.result import TransmissionResult
 
 
 def transmission(
@@ -39,7 +39,7 @@ def transmission(
     as_json: arg.Json = False,
 ) -> None:
     """The share of the supplied particles that the chamber holds, by size."""
-    from daq.analysis.transmission import Request, analyse_transmission
+    from daq.analysis.transmission.analyze import Request, analyze_transmission
     from daq.core.clock import RealClock
     from daq.core.zones import parse_zone
     from daq.runtime.moments import parse_moment
@@ -57,7 +57,7 @@ def transmission(
         raise InputError(f"--clean-at: {error}") from None
     period = analysing.period_of(source, start, end)
     request = Request(stream, period, edges, supply, chamber, clean, air_changes)
-    result = analyse_transmission(source, request)
+    result = analyze_transmission(source, request)
     zone = parse_zone(source.snapshot.info.timezone)
     analysing.deliver(source, "transmission", result, as_json, lambda: _show(result, zone))
 

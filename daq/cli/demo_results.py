@@ -8,14 +8,15 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from daq.analysis import collector, partition_filter
-from daq.analysis.collector_result import CollectorResult
-from daq.analysis.collector_table import write_collector_table
-from daq.analysis.decay import analyze_decay
-from daq.analysis.decay_result import DecayResult
-from daq.analysis.partition import analyse_partition
-from daq.analysis.partition_result import PartitionResult
-from daq.analysis.partition_table import LabRow, write_lab_table
+from daq.analysis.collector.analyze import analyze_collector
+from daq.analysis.collector.result import CollectorResult
+from daq.analysis.collector.table import write_collector_table
+from daq.analysis.decay.analyze import analyze_decay
+from daq.analysis.decay.result import DecayResult
+from daq.analysis.partition.analyze import analyze_partition
+from daq.analysis.partition.filter import Settings
+from daq.analysis.partition.result import PartitionResult
+from daq.analysis.partition.table import LabRow, write_lab_table
 from daq.analysis.results import Result, store_result
 from daq.analysis.source import Source
 from daq.cli import console
@@ -61,13 +62,13 @@ def _analyses(source: Source, laboratory: Any) -> Iterator[tuple[str, Result]]:
             table = Path(folder, "simulated-gc-ms.csv")
             rows = (LabRow(**row) for row in laboratory.gc_ms(window.start, window.end))
             write_lab_table(table, rows, simulated=True)
-            yield "partition", analyse_partition([source], table, partition_filter.Settings())
+            yield "partition", analyze_partition([source], table, Settings())
         for window in source.windows("exposure")[:1]:
             table = Path(folder, "simulated-wafers.csv")
             write_collector_table(
                 table, laboratory.wafers(window.start, window.end), simulated=True
             )
-            yield "collector", collector.analyze_collector(source, table)
+            yield "collector", analyze_collector(source, table)
 
 
 def _peak_concentrations(source: Source) -> Iterator[tuple[str, float]]:

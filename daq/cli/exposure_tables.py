@@ -1,6 +1,6 @@
 """The result of `daq analyze exposure`, for people."""
 
-from daq.analysis.exposure_result import ROUTES, Dose, ExposureResult, ScenarioResult
+from daq.analysis.exposure.result import ROUTES, Dose, ExposureResult, ScenarioResult
 from daq.cli import console
 from daq.core.zones import parse_zone
 

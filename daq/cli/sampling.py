@@ -8,7 +8,7 @@ import typer
 from daq.core.errors import InputError
 
 if TYPE_CHECKING:
-    from daq.analysis.partition_result import Estimate
+    from daq.analysis.partition.result import Estimate
 
 AirUncertainty = Annotated[
     float, typer.Option(metavar="PERCENT", help="The standard uncertainty of the air volumes.")

@@ -5,7 +5,7 @@ from datetime import datetime
 import numpy as np
 from matplotlib.axes import Axes
 
-from daq.analysis.transmission_result import TransmissionBand, TransmissionResult
+from daq.analysis.transmission.result import TransmissionBand, TransmissionResult
 from daq.report import drawing
 from daq.report.content import Plate, Section, Table, Value
 from daq.report.decay import DIAMETER

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from daq.analysis.collector_result import CollectorResult, Curve, Site, Velocity
+from daq.analysis.collector.result import CollectorResult, Curve, Site, Velocity
 from daq.report import drawing
 from daq.report.content import Cell, Plate, Section, Table, Value
 from daq.report.decay import DIAMETER, VELOCITY

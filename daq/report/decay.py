@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 
-from daq.analysis.decay_result import DecayBand, DecayPeriod, DecayResult
+from daq.analysis.decay.result import DecayBand, DecayPeriod, DecayResult
 from daq.report import drawing
 from daq.report.content import Cell, Plate, Section, Table, Value
 from daq.report.plotting import Point, draw_points, drawable, log_axis, log_limits, reach

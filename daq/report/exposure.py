@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from daq.analysis.exposure_result import ROUTES, ExposureResult, ScenarioResult
+from daq.analysis.exposure.result import ROUTES, ExposureResult, ScenarioResult
 from daq.physics.lung import REGIONS
 from daq.report import drawing, plotting
 from daq.report.content import Plate

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from daq.analysis.partition_result import FilterResult, PartitionResult
+from daq.analysis.partition.result import FilterResult, PartitionResult
 from daq.report import drawing
 from daq.report.content import Plate, Section, Value
 from daq.report.partition_live import FRACTION, FRACTION_LIMITS, model_look, surface_label

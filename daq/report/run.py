@@ -6,14 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
-from daq.analysis.collector_result import CollectorResult
-from daq.analysis.decay import analyze_decay
-from daq.analysis.decay_result import DecayResult
-from daq.analysis.density_result import DensityResult
-from daq.analysis.partition_result import PartitionResult
+from daq.analysis.collector.result import CollectorResult
+from daq.analysis.decay.analyze import analyze_decay
+from daq.analysis.decay.result import DecayResult
+from daq.analysis.density.result import DensityResult
+from daq.analysis.partition.result import PartitionResult
 from daq.analysis.results import Result, ResultT, latest_result
 from daq.analysis.source import Period, Source
-from daq.analysis.transmission_result import TransmissionResult
+from daq.analysis.transmission.result import TransmissionResult
 from daq.core.errors import InputError
 from daq.core.events import EVENTS
 from daq.core.times import SECOND, from_datetime, to_datetime

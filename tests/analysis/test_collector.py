@@ -5,9 +5,9 @@ import os
 import numpy as np
 import pytest
 
-from daq.analysis.collector import Settings, analyze_collector
-from daq.analysis.collector_result import CollectorResult
-from daq.analysis.collector_table import write_collector_table
+from daq.analysis.collector.analyze import Settings, analyze_collector
+from daq.analysis.collector.result import CollectorResult
+from daq.analysis.collector.table import write_collector_table
 from daq.analysis.results import latest_result, store_result
 from daq.analysis.source import Period
 from daq.cli.analysing import open_source

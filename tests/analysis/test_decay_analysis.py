@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 
 from daq import InputError
-from daq.analysis.decay import analyze_decay
-from daq.analysis.decay_result import DecayResult
+from daq.analysis.decay.analyze import analyze_decay
+from daq.analysis.decay.result import DecayResult
 from daq.analysis.results import latest_result
 from daq.analysis.source import Period, Source
 from daq.cli.analysing import open_source, period_of

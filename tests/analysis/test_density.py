@@ -1,7 +1,7 @@
 import pytest
 from pytest import approx
 
-from daq.analysis.density import Weighing, analyse_density
+from daq.analysis.density.analyze import Weighing, analyze_density
 from daq.cli.analysing import open_source
 from daq.core.errors import InputError
 from support.commands import daq_json
@@ -13,7 +13,7 @@ STEADY = [scan(minute, 1000) for minute in range(0, 60, 3)]
 
 def density(tmp_path, scans, weighing=WEIGHING):
     source = open_source(filter_run(tmp_path / "run", scans), None)
-    return analyse_density(source, source.windows()[0], weighing)
+    return analyze_density(source, source.windows()[0], weighing)
 
 
 def test_the_command_follows_a_rising_concentration(tmp_path):

@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from daq.analysis.exposure import analyse_exposure
-from daq.analysis.exposure_measured import from_run
-from daq.analysis.exposure_plan import parse_plan
+from daq.analysis.exposure.analyze import analyze_exposure
+from daq.analysis.exposure.measured import from_run
+from daq.analysis.exposure.plan import parse_plan
 from daq.analysis.results import Provenance
 from daq.cli.analysing import open_source
 from daq.core.errors import InputError
@@ -30,7 +30,7 @@ def analyse(text="", run=None, common=COMMON + QUICK):
     context = source.context if run else Context()
     plan = parse_plan(tomllib.loads(common + text), context, measured=bool(run))
     measured = run and from_run(source, None, None, None)
-    return analyse_exposure(plan, measured, Provenance("", "model", "", "", {}), {})
+    return analyze_exposure(plan, measured, Provenance("", "model", "", "", {}), {})
 
 
 def rates(scenario):

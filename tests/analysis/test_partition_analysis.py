@@ -7,10 +7,10 @@ import pytest
 from pytest import approx
 
 from daq import Flag
-from daq.analysis.partition import analyse_partition
-from daq.analysis.partition_filter import Settings
-from daq.analysis.partition_result import PartitionResult
-from daq.analysis.partition_table import LabRow, template_rows, write_lab_table
+from daq.analysis.partition.analyze import analyze_partition
+from daq.analysis.partition.filter import Settings
+from daq.analysis.partition.result import PartitionResult
+from daq.analysis.partition.table import LabRow, template_rows, write_lab_table
 from daq.analysis.results import latest_result, store_result
 from daq.cli.analysing import open_source
 from daq.core.errors import InputError
@@ -34,7 +34,7 @@ def analyse(run, tmp_path):
         path = tmp_path / f"{len(list(tmp_path.iterdir()))}.csv"
         write_lab_table(path, [*standards, *rows], simulated=simulated)
         sources = [open_source(each, None) for each in runs]
-        result = analyse_partition(sources, path, Settings(**settings))
+        result = analyze_partition(sources, path, Settings(**settings))
         # A NaN would come back as None.
         assert msgspec.json.decode(msgspec.json.encode(result.filters), type=list) == (
             json.loads(json.dumps(msgspec.to_builtins(result.filters), allow_nan=False))
@@ -164,7 +164,7 @@ def test_the_langmuir_constant_comes_back_and_tables_are_remembered(analyse, tmp
     assert (result.best_measure, result.simulated) == (None, True)
     for run in runs:
         store_result(run, "partition", result)
-    again = analyse_partition([open_source(run, None) for run in runs[1:]], None, Settings())
+    again = analyze_partition([open_source(run, None) for run in runs[1:]], None, Settings())
     assert (again.filters, again.provenance.origin) == (result.filters[1:], "simulated")
     # An error that all filters share must not average out.
     wider = analyse(*rows, runs=runs, particle_uncertainty=0.1).isotherm.constant_m3_ug

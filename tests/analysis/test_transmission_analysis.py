@@ -4,8 +4,8 @@ from scipy.integrate import solve_ivp
 
 from daq import DNDLOGDP, InputError, Reading, Stream, diameter_axis
 from daq.analysis.results import latest_result
-from daq.analysis.transmission import Request, analyse_transmission
-from daq.analysis.transmission_result import TransmissionResult
+from daq.analysis.transmission.analyze import Request, analyze_transmission
+from daq.analysis.transmission.result import TransmissionResult
 from daq.cli.analysing import open_source
 from daq.core.stream import POINT
 from daq.core.times import iso
@@ -47,7 +47,7 @@ def in_turn(hours):
 
 
 def analyse(run, **request):
-    return analyse_transmission(open_source(run, None), Request(bands_nm=EDGES, **request))
+    return analyze_transmission(open_source(run, None), Request(bands_nm=EDGES, **request))
 
 
 def test_a_switched_instrument_gives_the_steady_state_share(tmp_path):

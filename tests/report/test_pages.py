@@ -11,13 +11,13 @@ import numpy as np
 import pytest
 
 from daq import Channel, Reading, Stream
-from daq.analysis.collector import Settings, analyze_collector
-from daq.analysis.density import Weighing, analyse_density
-from daq.analysis.partition import analyse_partition
-from daq.analysis.partition_filter import Settings as PartitionSettings
-from daq.analysis.partition_table import write_lab_table
+from daq.analysis.collector.analyze import Settings, analyze_collector
+from daq.analysis.density.analyze import Weighing, analyze_density
+from daq.analysis.partition.analyze import analyze_partition
+from daq.analysis.partition.filter import Settings as PartitionSettings
+from daq.analysis.partition.table import write_lab_table
 from daq.analysis.results import store_result
-from daq.analysis.transmission import Request, analyse_transmission
+from daq.analysis.transmission.analyze import Request, analyze_transmission
 from daq.cli.analysing import open_source
 from daq.core.errors import InputError
 from daq.core.events import EVENTS, event
@@ -156,9 +156,9 @@ def test_transmission_density_and_the_live_partition(tmp_path):
     live = Stream("live", (Channel("fraction_junge"),), (), about, ("totals",))
     record(folder, live, [Reading(time, {"fraction_junge": 0.7}) for time in times])
     source = open_source(tmp_path, None)
-    store_result(tmp_path, "transmission", analyse_transmission(source, Request()))
+    store_result(tmp_path, "transmission", analyze_transmission(source, Request()))
     weighing = Weighing(mass_ug=1, mass_uncertainty_ug=0.1, flow_l_min=2)
-    store_result(tmp_path, "density", analyse_density(source, source.whole(), weighing))
+    store_result(tmp_path, "density", analyze_density(source, source.whole(), weighing))
     out = report(tmp_path).parent
     for band in rows(out / "transmission.csv"):
         assert float(band["Transmission"]) == pytest.approx(0.8, rel=0.01)
@@ -175,9 +175,9 @@ def test_runs_are_compared_and_share_their_partition(tmp_path):
         sources.append(open_source(runs[-1], None))
         lab = [filters.peak("filter", 20 * volume, 120, window="1"), filters.peak("gas", 24, 10)]
         write_lab_table(table := tmp_path / f"{name}.csv", [*filters.STANDARDS, *lab])
-        analysed = analyse_partition(sources[-1:], table, PartitionSettings())
+        analysed = analyze_partition(sources[-1:], table, PartitionSettings())
         store_result(runs[-1], "partition", analysed)
-    result = analyse_partition(sources, None, PartitionSettings())
+    result = analyze_partition(sources, None, PartitionSettings())
     for run in runs:
         store_result(run, "partition", result)
     page = report(*runs, out=tmp_path / "out")

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from daq import Channel, Reading, Stream
-from daq.analysis.partition_table import LabRow
+from daq.analysis.partition.table import LabRow
 from daq.core.events import EVENTS, event
 from daq.core.stream import DNDLOGDP, diameter_axis
 from support.runs import SECOND, T0, new_run, record

@@ -1,0 +1,89 @@
+"""Opens a run, or a file that `daq import` can read, as a field method's measurements."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from daq.analysis.ambient.input import Measurements
+from daq.analysis.ambient.result import AmbientResult
+from daq.analysis.ambient.rows import CALIBRATION_WORDS, Part
+from daq.core.errors import InputError
+from daq.core.events import EVENTS
+from daq.core.zones import local_zone_name, parse_zone
+from daq.formats.readers import read_file
+from daq.formats.rules import Rules
+from daq.storage.snapshot import Snapshot
+from daq.storage.table import flags_name
+from daq.storage.windows import read_windows
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """What the user said about the data. Without `zone`: the data's own, or this computer's."""
+
+    zone: str | None = None
+    date_order: str | None = None
+    stamps: Literal["start", "end"] | None = None
+    decimal: Literal["point", "comma"] | None = None
+
+
+def is_run(path: Path) -> bool:
+    """Whether it is a run folder or one of a run's files."""
+    return path.is_dir() or path.suffix.lower() == ".h5"
+
+
+def open_measurements(path: Path, options: ReadOptions, result: AmbientResult) -> Measurements:
+    """Either kind."""
+    return _open_run(path, options, result) if is_run(path) else _open_file(path, options, result)
+
+
+def _open_run(path: Path, options: ReadOptions, result: AmbientResult) -> Measurements:
+    if options.date_order or options.stamps or options.decimal:
+        raise InputError(f"{path} is a run. --date-order, --stamps and --decimal are for tables.")
+    snapshot = Snapshot(path)
+    zone = options.zone or snapshot.info.timezone
+    result.simulated = snapshot.info.origin == "simulated"
+    result.warnings += snapshot.problems
+    result.notes.append(f"Days are counted in {zone}{'' if options.zone else ', as in the run'}.")
+    windows = [w for w in read_windows(snapshot) if w.name.lower() in CALIBRATION_WORDS]
+    if any(window.end is None for window in windows):
+        result.warnings.append("A calibration window is open: all since its start is left out.")
+
+    def read(name: str) -> list[Part]:
+        parts = []
+        for table in snapshot.tables(name):
+            stream, columns = table.segment.stream, table.columns
+            flags = {c.name: columns[flags_name(c.name)] for c in stream.channels if not c.text}
+            parts.append(Part(stream, columns["time"], columns, flags))
+        return parts
+
+    pieces = sorted(snapshot.pieces.items())
+    # The first and the last: a channel may have been added to a stream, or dropped from it.
+    streams = [
+        p.segment().stream for n, own in pieces if n != EVENTS.name for p in (own[0], own[-1])
+    ]
+    return Measurements(path, True, streams, read, windows, zone, result)
+
+
+def _open_file(path: Path, options: ReadOptions, result: AmbientResult) -> Measurements:
+    zone = options.zone or local_zone_name()
+    rules = Rules(parse_zone(zone), options.date_order, options.stamps, decimal=options.decimal)
+    imported = read_file(path, rules)
+    whose = "" if options.zone else ", this computer's time zone. --tz names another"
+    if imported.zone is None:
+        about = f"Times and days are taken to be in {zone}{whose}."
+    else:
+        try:
+            parse_zone(imported.zone)
+        except InputError:  # it names no zone if each time has an offset
+            about = f"The times have their own offsets. Days are counted in {zone}{whose}."
+        else:
+            zone = options.zone or imported.zone
+            about = f"The file's times are in {imported.zone}. Days are counted in {zone}."
+    result.notes += [*imported.notes, about]
+    parts = [Part(each.stream, each.time, each.values, each.flags) for each in imported.records]
+
+    def read(name: str) -> list[Part]:
+        return [part for part in parts if part.stream.name == name]
+
+    return Measurements(path, False, [part.stream for part in parts], read, [], zone, result)

@@ -1,0 +1,1 @@
+"""Deposition velocities from counts on collectors."""

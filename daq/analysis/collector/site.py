@@ -1,0 +1,78 @@
+"""A collector's surroundings: its windows, and its own and the air's temperature during them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from daq.analysis.collector.result import Site, Span
+from daq.analysis.collector.table import Collector
+from daq.analysis.source import Period, Source, Times
+from daq.core.errors import InputError
+from daq.core.flags import flag_names
+from daq.core.times import iso
+
+_HEATED_ABOVE = 1.0
+_STEADY_WITHIN = 1.0
+
+
+def describe_site(
+    source: Source,
+    collector: Collector,
+    periods: Sequence[Period],
+    air: float | None,
+    warnings: list[str],
+) -> Site:
+    """A site without its results. `air` (°C) overrules the chamber's own thermometer."""
+    if air is None and (channel := source.context.chamber.temperature):
+        air = _mean_temperature(source, channel, periods, warnings)
+    given = surface = collector.properties.get("surface_temperature_c")
+    if isinstance(surface, str):
+        try:
+            surface = _mean_temperature(source, surface, periods, warnings)
+        except InputError as error:
+            raise InputError(f"{collector.name}: surface_temperature_c: {error}") from None
+    tilt, reason = collector.number("tilt_deg"), None
+    if tilt is None:
+        reason = "it has no tilt_deg"
+    elif given is not None and surface is None:
+        reason = f"{given} has no valid reading during the exposure"
+    elif surface is not None and air is None:
+        reason = "thermophoresis needs the air's temperature: give --air-temperature-c"
+    return Site(
+        name=collector.name,
+        area_cm2=collector.area_cm2,
+        tilt_deg=tilt,
+        surface_temperature_c=surface,
+        air_temperature_c=air,
+        heated=given is not None
+        and (surface is None or air is None or surface > air + _HEATED_ABOVE),
+        body_share=None,
+        windows=[Span(iso(period.start), iso(period.end), period.name) for period in periods],
+        bins=[],
+        model_reason=reason,
+    )
+
+
+def _mean_temperature(
+    source: Source, channel: str, periods: Sequence[Period], warnings: list[str]
+) -> float | None:
+    series = [source.series(channel, period, "degC") for period in periods]
+    values = np.concatenate([part.values for part in series])
+    if not len(values):
+        warnings.append(f"{channel} has no valid reading during the exposure.")
+        return None
+    if flags := sorted({name for part in series for name in flag_names(part.flags)}):
+        warnings.append(f"{channel} is flagged {', '.join(flags)} during the exposure.")
+    if any(_is_sparse(part.time, period) for part, period in zip(series, periods, strict=True)):
+        warnings.append(f"{channel} was read during only a part of the exposure.")
+    if values.std() > _STEADY_WITHIN:
+        warnings.append(
+            f"{channel} varies during the exposure (standard deviation {values.std():.2g} K). "
+            "The model uses its mean."
+        )
+    return float(values.mean())
+
+
+def _is_sparse(time: Times, period: Period) -> bool:
+    longest = np.diff(time, prepend=period.start, append=period.end).max()
+    return bool(longest > (period.end - period.start) / 4)

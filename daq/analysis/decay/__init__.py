@@ -1,0 +1,1 @@
+"""Loss rates and deposition velocities from decays."""

@@ -1,0 +1,1 @@
+"""Effective density from a filter's weight."""

@@ -1,0 +1,95 @@
+"""Effective density: the mass on a filter over the particle volume in the air that it sampled."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+
+from daq.analysis.density.result import DensityResult
+from daq.analysis.estimates import Quantity, derive, estimate, unknown
+from daq.analysis.filter_scans import sampled_particles
+from daq.analysis.results import Provenance
+from daq.analysis.source import Period, Source
+from daq.core.errors import InputError
+from daq.core.flags import Flag, flag_names
+from daq.core.times import SECOND, iso
+from daq.physics.assay import effective_density
+from daq.physics.propagation import Uncertain
+
+_PLAUSIBLE = (50.0, 25_000.0)
+
+
+@dataclass(frozen=True)
+class Weighing:
+    """A filter's gain in weight, and its air: a volume, or else a steady flow.
+
+    The air's and the particles' uncertainties are relative.
+    """
+
+    mass_ug: float
+    mass_uncertainty_ug: float | None = None
+    air_volume_l: float | None = None
+    flow_l_min: float | None = None
+    air_uncertainty: float = 0.0
+    particle_uncertainty: float = 0.0
+
+
+def analyze_density(
+    source: Source,
+    period: Period,
+    weighing: Weighing,
+    stream: str | None = None,
+    point: str | None = None,
+) -> DensityResult:
+    """For a filter that sampled at a steady flow throughout `period`."""
+    if (weighing.air_volume_l is None) == (weighing.flow_l_min is None):
+        raise InputError("give the filter's air as either --air-volume-l or --flow-l-min.")
+    if period.end <= period.start:
+        raise InputError("the sampling period has no length. Check --from and --to.")
+    minutes = (period.end - period.start) / (60 * SECOND)
+    litres = weighing.air_volume_l or (weighing.flow_l_min or 0.0) * minutes
+    air = Uncertain.of(litres, litres * weighing.air_uncertainty) * 1e-3
+    deviation = weighing.mass_uncertainty_ug
+    mass = Uncertain.of(weighing.mass_ug, math.nan if deviation is None else deviation) * 1e-9
+    stream = source.choose_distribution(stream)
+    sampled = sampled_particles(source, stream, period, point)
+    flags, warnings = sampled.flags, list(sampled.warnings)
+    volume = unknown(sampled.used.text)
+    if sampled.volume is not None:
+        volume = Quantity(sampled.volume * Uncertain.of(1.0, weighing.particle_uncertainty))
+    density = derive(effective_density, Quantity(mass), volume, Quantity(air))
+
+    if deviation is None:
+        warnings.append("The density has no uncertainty without --mass-uncertainty-ug.")
+    elif weighing.mass_ug < 3 * deviation:
+        density = unknown("The gain in weight is less than 3 times its uncertainty.")
+    if sampled.used.basis == "before_and_after":
+        flags |= Flag.LOW_COVERAGE
+        warnings.append(
+            f"Scans cover {sampled.used.covered:.0%} of the period, so the volume is taken to "
+            "have changed steadily between those before and after it."
+        )
+    if flags & Flag.PARTIAL_RANGE:
+        warnings.append("If the scans miss volume, the true density is lower than this one.")
+    if source.streams()[stream].attributes.get("diameter_type", "mobility") != "mobility":
+        flags |= Flag.OUTSIDE_MODEL
+        warnings.append(f"{stream} does not measure mobility diameters, as the definition assumes.")
+    if density.value < _PLAUSIBLE[0] or density.value > _PLAUSIBLE[1]:
+        flags |= Flag.OUT_OF_RANGE
+        warnings.append("This density is not plausible. Check the units and the dilution factor.")
+    return DensityResult(
+        provenance=Provenance.of(source),
+        inputs={"stream": stream, "point": point, **dataclasses.asdict(weighing)},
+        warnings=warnings,
+        window=period.name or None,
+        start=iso(period.start),
+        end=iso(period.end),
+        scans=sampled.used,
+        filter_mass_ug=estimate(mass, 1e9),
+        air_volume_l=estimate(air, 1e3),
+        mass_ug_m3=estimate(mass / air, 1e9),
+        volume_um3_cm3=estimate(volume, 1e12),
+        effective_density_g_cm3=estimate(density, 1e-3),
+        diameter_nm=(sampled.diameter * 1e9).tolist(),
+        dvdlogdp_um3_cm3=(sampled.dvdlogdp * 1e12).tolist(),
+        flags=flag_names(flags if density.number else flags | Flag.INVALID),
+    )

@@ -1,0 +1,1 @@
+"""Doses of a semi-volatile compound."""

@@ -1,0 +1,1 @@
+"""Gas/particle partition from GC/MS results."""
