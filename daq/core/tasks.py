@@ -6,12 +6,19 @@ from collections.abc import Coroutine
 from typing import Any, TypeVar
 
 T = TypeVar("T")
+_LONGEST_DOZE = 0.5
 
 
 def run(main: Coroutine[Any, Any, T]) -> T:
     """Like `asyncio.run`, on the selector loop: aiomqtt cannot use Windows' default one."""
     with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
+        _wake_regularly(runner.get_loop())
         return runner.run(main)
+
+
+def _wake_regularly(loop: asyncio.AbstractEventLoop) -> None:
+    """On Windows no signal ends a `select`, so an idle loop would never see Ctrl-C."""
+    loop.call_later(_LONGEST_DOZE, _wake_regularly, loop)
 
 
 async def race(*jobs: Coroutine[Any, Any, T]) -> T:

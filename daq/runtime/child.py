@@ -21,15 +21,26 @@ from daq.core.errors import DaqError
 from daq.core.tasks import run
 
 
-def _watch_parent(loop: asyncio.AbstractEventLoop, stop: asyncio.Event) -> None:
-    while os.read(0, 64):  # not sys.stdin, whose lock would be held at exit
+def _take_standard_input() -> int:
+    """Move the parent's pipe to another descriptor.
+
+    On Windows, loading numpy or scipy hangs for as long as a thread waits on standard input.
+    """
+    pipe = os.dup(0)
+    with Path(os.devnull).open("rb") as nothing:
+        os.dup2(nothing.fileno(), 0)
+    return pipe
+
+
+def _watch_parent(pipe: int, loop: asyncio.AbstractEventLoop, stop: asyncio.Event) -> None:
+    while os.read(pipe, 64):
         loop.call_soon_threadsafe(stop.set)
     os._exit(1)
 
 
 async def _serve(role: str, job: dict[str, Any]) -> None:
     stop = asyncio.Event()
-    watcher = (asyncio.get_running_loop(), stop)
+    watcher = (_take_standard_input(), asyncio.get_running_loop(), stop)
     threading.Thread(target=_watch_parent, args=watcher, daemon=True).start()
     broker = Broker(**job["broker"])
     if role == "broker":

@@ -1,4 +1,4 @@
-"""Turns Ctrl-C, SIGTERM, a closed terminal and Windows' shutdown into a request to stop."""
+"""Turns Ctrl-C, SIGTERM and a closed terminal or console into a request to stop."""
 
 import asyncio
 import contextlib
@@ -13,6 +13,7 @@ from daq.core import tasks
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
+_ES_CONTINUOUS, _ES_SYSTEM_REQUIRED = 0x80000000, 0x1
 
 
 def run_until_stopped(main: Callable[[asyncio.Event], Coroutine[Any, Any, T]]) -> T:
@@ -34,7 +35,7 @@ def run_until_stopped(main: Callable[[asyncio.Event], Coroutine[Any, Any, T]]) -
         def refuse_soon(*_: object) -> None:
             loop.call_soon_threadsafe(log.warning, "this cannot be suspended. Ctrl-C stops it.")
 
-        with _on_signals(request_soon, refuse_soon), _on_console_close(request_soon):
+        with _on_signals(request_soon, refuse_soon), _on_console_close(request_soon), _awake():
             return await main(stop)
 
     return tasks.run(run())
@@ -58,7 +59,8 @@ def _on_signals(request: Callable[..., None], refuse: Callable[..., None]) -> It
 def console_handler(request: Callable[[], None], done: threading.Event) -> Callable[[int], bool]:
     """Windows calls this on a thread of its own, and ends the process as soon as it returns.
 
-    It allows about 5 s, so we ask for a stop and keep the thread until that is done.
+    It allows about 5 s, so we ask for a stop and keep the thread until that is done. Log-off and
+    shutdown are not told to a process that has loaded user32.dll, so they cannot be relied on.
     """
 
     def handle(event: int) -> bool:
@@ -84,5 +86,21 @@ def _on_console_close(request: Callable[[], None]) -> Iterator[None]:
         finally:
             done.set()
             ctypes.windll.kernel32.SetConsoleCtrlHandler(handler, False)
+    else:
+        yield
+
+
+@contextlib.contextmanager
+def _awake() -> Iterator[None]:
+    """Windows goes to sleep when nobody touches it, however busy a run is."""
+    if sys.platform == "win32":
+        import ctypes
+
+        ask = ctypes.windll.kernel32.SetThreadExecutionState
+        ask(ctypes.c_uint(_ES_CONTINUOUS | _ES_SYSTEM_REQUIRED))
+        try:
+            yield
+        finally:
+            ask(ctypes.c_uint(_ES_CONTINUOUS))
     else:
         yield

@@ -14,6 +14,10 @@ from typing import IO, Any, NoReturn
 
 log = logging.getLogger(__name__)
 _LONGEST_BACK_OFF = 30.0
+if sys.platform == "win32":  # in our console, a child would die with it, before the last readings
+    _OWN_CONSOLE = subprocess.CREATE_NO_WINDOW
+else:
+    _OWN_CONSOLE = 0
 
 
 class Child:
@@ -35,6 +39,7 @@ class Child:
             env={**os.environ, "PYTHONIOENCODING": "utf-8", "OPENBLAS_NUM_THREADS": "1"},
             bufsize=0,
             start_new_session=True,
+            creationflags=_OWN_CONSOLE,
         )
         self._relay = threading.Thread(target=self._log, args=(process.stdout,), daemon=True)
         self._relay.start()
