@@ -4,14 +4,31 @@ import contextlib
 import logging
 import logging.handlers
 from collections.abc import Iterator
+from pathlib import Path
 
 from daq.storage.folder import RunFolder
+
+
+class _Rotating(logging.handlers.RotatingFileHandler):
+    """While a viewer holds the log, which on Windows bars a rename, it grows on.
+
+    The standard handler would drop each line, and with each attempt the oldest file.
+    """
+
+    def doRollover(self) -> None:
+        if self.stream is not None:
+            self.stream.close()
+            self.stream = None  # the next line opens it again
+        with contextlib.suppress(PermissionError):
+            with contextlib.suppress(FileNotFoundError):
+                Path(self.baseFilename).replace(self.baseFilename)
+            super().doRollover()
 
 
 @contextlib.contextmanager
 def logging_to(folder: RunFolder) -> Iterator[None]:
     """Write `daq.log` meanwhile. It also gets the tracebacks that the console is spared."""
-    handler = logging.handlers.RotatingFileHandler(
+    handler = _Rotating(
         folder.path / "daq.log", maxBytes=2_000_000, backupCount=4, encoding="utf-8"
     )
     handler.setFormatter(

@@ -1,6 +1,7 @@
 """Notes and named windows. They go straight to the journal, so they work with the broker dead."""
 
 import contextlib
+import logging
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,7 @@ from daq.storage.journal import append_all
 from daq.storage.snapshot import Snapshot
 from daq.storage.windows import read_windows
 
+log = logging.getLogger(__name__)
 _LONGEST_TEXT = 10_000
 
 
@@ -73,5 +75,12 @@ def _store(folder: RunFolder, events: list[Reading]) -> list[Reading]:
         append_all(journal, [EVENTS, columns.take(0)])
         # A live run's recorder will file it at its next checkpoint.
         with contextlib.suppress(RunInUseError), folder.recording(0):
-            checkpoint(folder, journal)
+            try:
+                checkpoint(folder, journal)
+            except PermissionError as error:  # after an error, the mark would be made twice
+                log.warning(
+                    "it is stored, but not yet in the .h5 file (%s). Close the program that has "
+                    "the file open, then run: daq verify --recover",
+                    error,
+                )
     return events

@@ -9,6 +9,7 @@ from pathlib import Path
 from daq.bus.messages import Envelope, unseal
 from daq.bus.outbox import Outbox, saved_progress, waiting_messages
 from daq.core.database import DAMAGE
+from daq.core.errors import DaqError
 from daq.runtime.ledger import Ledger
 from daq.runtime.recorder import stored_rig
 from daq.storage.checkpoint import checkpoint
@@ -43,11 +44,13 @@ def open_outbox(folder: RunFolder) -> tuple[Outbox, str | None]:
     except sqlite3.OperationalError:  # a full disk or a lock: the file is not to blame
         raise
     except sqlite3.DatabaseError as error:
-        kept = set_aside(folder, folder.outbox).name
-        return Outbox(folder.outbox), (
-            f"the outbox is damaged ({error}). It is kept as damaged/{kept}. Readings that the "
-            "recorder had not yet acknowledged are not in the run."
-        )
+        cause = str(error)
+    # Only now: the traceback may hold a cursor and with it the file, which Windows would not move.
+    kept = set_aside(folder, folder.outbox).name
+    return Outbox(folder.outbox), (
+        f"the outbox is damaged ({cause}). It is kept as damaged/{kept}. Readings that the "
+        "recorder had not yet acknowledged are not in the run."
+    )
 
 
 def recover(folder: RunFolder) -> None:
@@ -67,7 +70,14 @@ def recover(folder: RunFolder) -> None:
             ledger.accept(envelopes[0].outbox, envelopes)
             ledger.process_all()
         ledger.process_all()
-        checkpoint(folder, journal)
+        try:
+            checkpoint(folder, journal)
+        except PermissionError as error:
+            raise DaqError(
+                f"the newest .h5 file is behind ({error}), and the journal keeps the readings. "
+                f"Close the program that has the file open, then run: daq verify --recover "
+                f"{folder.path}"
+            ) from None
 
 
 def verify_run(
