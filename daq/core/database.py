@@ -1,7 +1,9 @@
 """SQLite as the outbox and the journal use it: a commit survives a kill and a power cut."""
 
 import contextlib
+import functools
 import sqlite3
+import threading
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,6 +12,8 @@ from typing import Any
 import msgspec
 
 from daq.core.errors import InputError
+
+_PATIENCE = 30
 
 
 def is_damage(error: Exception) -> bool:
@@ -24,6 +28,15 @@ DAMAGE = (sqlite3.DatabaseError, msgspec.MsgspecError, ValueError, TypeError, In
 """What reading a damaged file may raise."""
 
 
+@functools.cache
+def _writers_turn(uri: str) -> threading.Lock:
+    """Keeps one thread's commit away from the checkpoint that follows another's.
+
+    SQLite's own lock does not, and before 3.51.3 that can lose a commit (its "WAL-reset bug").
+    """
+    return threading.Lock()
+
+
 class Database:
     """A connection for one thread at a time, with a table of named JSON values."""
 
@@ -33,6 +46,7 @@ class Database:
         target = path.resolve().as_uri()
         if not target.startswith("file:///"):  # a Windows share: SQLite wants no host in a URI
             target = target.replace("file://", "file:////", 1)
+        self._turn = _writers_turn(target)
         if schema is None:
             target += "?mode=ro"
         self._connection = self._connect(target)
@@ -48,7 +62,7 @@ class Database:
     @staticmethod
     def _connect(uri: str) -> sqlite3.Connection:
         return sqlite3.connect(
-            uri, uri=True, timeout=30, isolation_level=None, check_same_thread=False
+            uri, uri=True, timeout=_PATIENCE, isolation_level=None, check_same_thread=False
         )
 
     def _prepare_reading(self, uri: str) -> None:
@@ -78,14 +92,18 @@ class Database:
     @contextlib.contextmanager
     def transaction(self, *, write: bool = True) -> Iterator[None]:
         """All or nothing; or, for reading, one consistent view."""
-        self.execute("BEGIN IMMEDIATE" if write else "BEGIN")
+        our_turn = write and self._turn.acquire(timeout=_PATIENCE)  # else SQLite reports the lock
         try:
+            self.execute("BEGIN IMMEDIATE" if write else "BEGIN")
             yield
             self.execute("COMMIT")
         except BaseException:
             if self._connection.in_transaction:
                 self.execute("ROLLBACK")
             raise
+        finally:
+            if our_turn:
+                self._turn.release()
 
     def get(self, name: str, default: Any = None) -> Any:
         """A named value."""
