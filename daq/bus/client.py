@@ -24,6 +24,10 @@ Receiver = Callable[[str, bytes, bool], None]
 """Takes a topic, a payload, and whether the broker had kept it from before we subscribed."""
 
 
+class _SubscriptionRefusedError(aiomqtt.MqttError):
+    """Its text is the topic."""
+
+
 @dataclass(frozen=True)
 class Broker:
     """How to reach a broker."""
@@ -58,6 +62,8 @@ class Broker:
         where = f"the broker at {self.host}:{self.port}"
         if isinstance(error, MqttConnectError) and "unavailable" not in str(error):
             return True, f"{where} refuses us ({error}). Check the user name and password."
+        if isinstance(error, _SubscriptionRefusedError):
+            return True, f"{where} does not let us read {error}. Check its access rules."
         # Other TLS errors are no more than a connection that broke during the handshake.
         if "CERTIFICATE_VERIFY_FAILED" in str(error):
             return True, f"{where} cannot be trusted ({error}). Check its name, and broker.ca_file."
@@ -92,7 +98,7 @@ async def stay_connected(
         task = asyncio.current_task()
         try:
             async with broker.client() as client:
-                await client.subscribe([(topic, 0) for topic in subscriptions])
+                await _subscribe(client, subscriptions)
                 wait = 0.05
                 report(None)
                 await race(work(client), _listen(client, subscriptions, receive))
@@ -102,6 +108,14 @@ async def stay_connected(
             raise asyncio.CancelledError
         await asyncio.sleep(wait)
         wait = min(wait * 1.5, _LONGEST_WAIT)
+
+
+async def _subscribe(client: aiomqtt.Client, topics: Sequence[str]) -> None:
+    # aiomqtt returns the broker's refusal as a code, and we would wait for messages in vain.
+    codes = await client.subscribe([(topic, 0) for topic in topics])
+    for topic, code in zip(topics, codes, strict=False):
+        if getattr(code, "is_failure", False):
+            raise _SubscriptionRefusedError(topic)
 
 
 async def _listen(client: aiomqtt.Client, subscriptions: Sequence[str], receive: Receiver) -> None:

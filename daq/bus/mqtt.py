@@ -34,7 +34,10 @@ class Client(aiomqtt.Client):
         self._loop.call_soon_threadsafe(self._client._sock_close)
 
     def _client_connect(self) -> None:
-        super()._client_connect()  # on a thread, which no cancel can reach
+        try:
+            super()._client_connect()  # on a thread, which no cancel can reach
+        except UnicodeError as error:  # as for "lab..example"; aiomqtt expects only an OSError
+            raise OSError(f"not a host name: {error}") from None
         if self._abandoned:
             self._close_soon()
 
