@@ -21,10 +21,13 @@ Zone = Annotated[
     typer.Option("--tz", metavar="ZONE", help="The files' time zone. Default: this computer's."),
 ]
 DateOrder = Annotated[
-    Literal["dmy", "mdy"] | None, typer.Option(help="For files that do not show it.")
+    Literal["dmy", "mdy", "ymd"] | None, typer.Option(help="For files that do not show it.")
 ]
 Decimal = Annotated[
     Literal["point", "comma"] | None, typer.Option(help="The mark, for tables that do not show it.")
+]
+Year = Annotated[
+    int | None, typer.Option(min=1970, max=2199, metavar="YYYY", help="For dates without a year.")
 ]
 Stamps = Annotated[
     Literal["start", "end"] | None,
@@ -33,13 +36,19 @@ Stamps = Annotated[
 
 
 def new_file(path: Path, option: str) -> TextIO:
-    """Open a file that must not exist yet."""
+    """Open a file that must not exist yet. Its line ends are written as they are given."""
     try:
-        return path.open("x", encoding="utf-8")
+        return path.open("x", encoding="utf-8", newline="")
     except FileExistsError:
         raise InputError(f"{path} exists already. Choose another name with {option}.") from None
     except OSError as error:
         raise InputError(f"{path} cannot be written: {error.strerror}.") from None
+
+
+def within(value: float | None, option: str, lowest: float, highest: float) -> None:
+    """Refuse an option's value outside its range, or NaN."""
+    if value is not None and not lowest <= value <= highest:
+        raise InputError(f"{option}: {value:g} should be from {lowest:g} to {highest:g}.")
 
 
 def speed_of(text: str) -> float | None:

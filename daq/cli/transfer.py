@@ -63,7 +63,7 @@ def import_(
     for outcome in outcomes:
         added = ", ".join(f"{count} readings into {s}" for s, count in outcome.added.items())
         print(console.plain(f"{outcome.file}: {outcome.format}, {added}"))
-        zone = [f"its own zone was used: {outcome.timezone}."] if outcome.timezone_stated else []
+        zone = [f"its own zone was used{', not --tz' * bool(tz)}: {outcome.timezone}."] if outcome.timezone_stated else []
         for note in (*zone, *outcome.notes):
             print(console.plain(f"  note: {note.removeprefix(outcome.file).lstrip(',: ')}"))
     for reason in skipped:
@@ -98,7 +98,7 @@ def export(
     ] = None,
     tz: Annotated[
         str | None,
-        typer.Option(metavar="ZONE", help="The tables' time zone. Default: the run's."),
+        typer.Option(metavar="ZONE", help="The tables' zone. Default: the run's, as for --from."),
     ] = None,
     as_json: arg.Json = False,
 ) -> None:

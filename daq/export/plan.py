@@ -57,7 +57,7 @@ class Plan:
             first = min(piece.extent.first_time for piece in pieces)
             last = max(piece.extent.last_time for piece in pieces)
             first = first if start is None else max(first, start)
-            last = last if end is None else min(last, end)
+            last = last if end is None else min(last, end - 1)
             length = max(micros(step), 1000)
             origin = first - local_clock(first, zone) % length
             sheets = [on_grid(sheets, Grid(origin, length, (last - origin) // length + 1), notes)]

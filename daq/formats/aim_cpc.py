@@ -13,7 +13,7 @@ from daq.core.stream import Channel
 from daq.core.times import DAY, SECOND
 from daq.formats.aim_cpc_layout import Sample, samples
 from daq.formats.aim_layout import is_aim_table
-from daq.formats.cells import cells_to_numbers, decimal_of, is_missing, label_key
+from daq.formats.cells import cells_to_numbers, decimal_of, is_missing, label_key, label_unit
 from daq.formats.imported import Imported, Records
 from daq.formats.labels import channel_name, parse_label
 from daq.formats.local_time import Times, local_clock, parse_stamps, to_starts, to_utc
@@ -136,7 +136,8 @@ def _stamped(
 ) -> Times:
     """From elapsed seconds, or from times of day that may run past midnight."""
     if label_key(label).startswith("elapsed"):
-        elapsed = _numbers(cells, label, where)
+        unit = label_unit(label).lower()[:1] or "s"
+        elapsed = _numbers(cells, label, where) * {"s": 1, "m": 60, "h": 3600}.get(unit, np.nan)
         for row in np.flatnonzero(~((elapsed >= 0) & (elapsed < 1e9)))[:1]:
             raise InputError(f"{where(row)}: the elapsed time is missing or impossible.")
         return np.asarray(start + np.round(elapsed * SECOND).astype(np.int64))

@@ -92,7 +92,7 @@ def field_columns(section: Section, known: Mapping[str, Channel]) -> dict[Channe
             continue
         if key in known and known[key] not in columns:
             columns[known[key]] = _numbers(section, label)
-        elif not all(map(is_missing, cells)):
+        elif not all(map(is_missing, set(cells))):
             name = f"aim_{slug(label) or 'field'}"
             while any(channel.name == name for channel in columns) or name.endswith(
                 ("_flags", "_bounds")
@@ -175,13 +175,15 @@ def statuses(section: Section) -> tuple[list[str], list[int]]:
     """
     fields = {label: c for label, c in section.fields.items() if label_key(label) in _STATUS_KEYS}
     if not fields:
-        return [""] * len(section.bins), [int(Flag.HEALTH_UNKNOWN)] * len(section.bins)
-    texts = [
-        "; ".join(
+        return [""] * len(section.places), [int(Flag.HEALTH_UNKNOWN)] * len(section.places)
+    scans = list(zip(*fields.values(), strict=True))
+    worded = {
+        cells: "; ".join(
             cell if " " in cell else f"{label}: {cell}"
             for label, cell in zip(fields, cells, strict=True)
             if not is_missing(cell) and cell.lower() not in _ALL_WELL
         )
-        for cells in zip(*fields.values(), strict=True)
-    ]
-    return texts, [int(Flag.VENDOR_STATUS) if text else 0 for text in texts]
+        for cells in set(scans)
+    }
+    texts, warning = [worded[cells] for cells in scans], int(Flag.VENDOR_STATUS)
+    return texts, [warning if text else 0 for text in texts]

@@ -4,9 +4,11 @@ Everything is found by its label. `aim_smps` and `aim_ops` give the cells their 
 """
 
 import re
+from array import array
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
+import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
@@ -20,6 +22,8 @@ _TABLE_START = re.compile(
 _TABLE_KEYS = ("sample", "scannumber")
 _SIZE_LABEL = re.compile(r"[0-9]+(?:[.,][0-9]+)?(?:[eE][+-]?[0-9]+)?")
 _MIDPOINT = ("diametermidpoint", "midpointdiameter")
+_NUMBERS = msgspec.json.Decoder(list[float])  # much the quickest exact reader of numbers
+_PENDING_CELLS = 50_000
 Array = NDArray[np.float64]
 
 
@@ -32,14 +36,19 @@ class Section:
     line: int
     decimal: str = "."
     midpoints: list[str] = field(default_factory=list)
-    bins: list[Array] = field(default_factory=list)
-    """For each scan, its value in every bin."""
+    values: "array[float]" = field(default_factory=lambda: array("d"))
+    """Scan after scan, the value in every bin."""
     fields: dict[str, list[str]] = field(default_factory=dict)
     """For each label, its cell in every scan."""
     places: list[str] = field(default_factory=list)
     """For each scan, where it is in the file."""
     ramp: Array | None = None
     """Raw data, a row for each time: the time, then a diameter and a count for every scan."""
+
+    @property
+    def bins(self) -> Array:
+        """`values` as scan × bin, without a copy."""
+        return np.frombuffer(self.values).reshape(-1, len(self.midpoints))
 
     @property
     def table(self) -> str:
@@ -67,7 +76,12 @@ def sections(text: Text, notes: list[str]) -> Iterator[Section]:
     """The exports in a file for which `is_aim_table` holds."""
     header: list[list[str]] = []
     table: _RowTable | _ColumnTable | None = None
-    for row in rows(text, delimiter_of(text), unindent=True):
+    delimiter = delimiter_of(text)
+
+    def shortcut(raw: str, line: int) -> bool:
+        return isinstance(table, _RowTable) and table.take_plain(raw, line, delimiter)
+
+    for row in rows(text, delimiter, unindent=True, shortcut=shortcut):
         if table is not None and not table.take(row):
             yield table.finish()
             table, header = None, []
@@ -147,7 +161,10 @@ class _RowTable(_Table):
         self.needed = max([self.sizes.stop - 1, *total]) + 1
         self.blank = next((i for i in range(sizes[0]) if label_key(labels[i]) in _MIDPOINT), None)
         self.padded = len(row.cells) > len(labels)
-        self.shared: dict[str, str] = {}  # most cells repeat; a year of scans must fit in memory
+        self.after: int | None = None
+        """How many cells follow the bins in a plain row."""
+        self.pending: list[str] = []
+        """Row after row, the cells that are not bins."""
 
     def _check_neighbours(self, row: Row, next_size: list[str]) -> None:
         """A bin whose label was damaged must not pass for some other column."""
@@ -175,6 +192,7 @@ class _RowTable(_Table):
             self.note_cut(row)
             return True
         extra = any(cells[width:])
+        self.after = len(cells) - self.sizes.stop if len(cells) >= width and not extra else None
         if len(cells) < self.needed or (extra and label_key(self.labels[-1]) != "comment"):
             raise InputError(
                 f"{self.path}, line {row.line}: {len(trimmed(cells))} cells under {width} labels."
@@ -187,11 +205,49 @@ class _RowTable(_Table):
         if extra:  # AIM does not quote a comment that has the delimiter in it
             cells[width - 1 :] = [", ".join(trimmed(cells[width - 1 :]))]
         cells += [""] * (width - len(cells))
-        self.section.bins.append(self.numbers(row, cells[self.sizes]))
-        self.section.places.append(f"line {row.line}")
-        for index, column in self.others.items():
-            column.append(self.shared.setdefault(cells[index], cells[index]))
+        numbers = self.numbers(row, cells[self.sizes]).tolist()
+        self._add(row.line, numbers, cells[: self.sizes.start] + cells[self.sizes.stop : width])
         return True
+
+    def take_plain(self, raw: str, line: int, delimiter: str) -> bool:
+        """Take a row that is like the one before, without making a string of each bin."""
+        if self.after is None:
+            return False
+        *before, rest = raw.split(delimiter, self.sizes.start)
+        bins, *after = rest.rsplit(delimiter, self.after)
+        labelled = len(self.labels) - self.sizes.stop
+        if len(after) != self.after or len(before) != self.sizes.start or not before[0].isdigit():
+            return False
+        if any(after[labelled:]) or (self.blank is not None and before[self.blank]):
+            return False
+        if delimiter != ",":
+            if ("," if self.section.decimal == "." else ".") in bins:
+                return False
+            bins = bins.replace(",", ".").replace(delimiter, ",")
+        try:
+            numbers = _NUMBERS.decode(f"[{bins}]")
+        except msgspec.MsgspecError:
+            return False
+        if plain := len(numbers) == len(self.section.midpoints):
+            self._add(line, numbers, before + after[:labelled])
+        return plain
+
+    def _add(self, line: int, numbers: list[float], others: list[str]) -> None:
+        self.section.values.fromlist(numbers)
+        self.section.places.append(f"line {line}")
+        self.pending += others
+        if len(self.pending) > _PENDING_CELLS:
+            self._sort_cells()
+
+    def _sort_cells(self) -> None:
+        count = len(self.section.midpoints)
+        for index, column in self.others.items():
+            place = index if index < self.sizes.start else index - count
+            cells = self.pending[place :: len(self.labels) - count]
+            # Equal cells share one string, so that a year of scans fits in memory.
+            stripped = {cell: cell.strip() for cell in set(cells)}
+            column += map(stripped.__getitem__, cells)
+        self.pending = []
 
     def _is_cut(self, cells: list[str]) -> bool:
         if len(cells) != len(self.labels) or self.sizes.stop != len(cells):
@@ -203,6 +259,7 @@ class _RowTable(_Table):
         return len(last) < len(before)
 
     def finish(self) -> Section:
+        self._sort_cells()
         return self.section
 
 
@@ -262,6 +319,6 @@ class _ColumnTable(_Table):
                     else "has no size bins: it is cut off, or not from an SMPS."
                 )
             )
-        self.section.bins = list(np.array(self.by_size).T)
+        self.section.values.frombytes(np.array(self.by_size).T.tobytes())
         self.section.ramp = np.array(self.ramp) if self.ramp else None
         return self.section

@@ -39,7 +39,7 @@ def recognises(text: Text) -> bool:
 def read(text: Text, rules: Rules) -> Imported:
     """The samples as the stream `ops`."""
     notes: list[str] = []
-    records = [_records(one, rules, notes) for one in sections(text, notes) if one.bins]
+    records = [_records(one, rules, notes) for one in sections(text, notes) if one.places]
     if not records:
         raise InputError(f"{text.path}: this {FORMAT} has no whole sample.")
     return Imported(FORMAT, records, notes)
@@ -56,7 +56,7 @@ def _records(section: Section, rules: Rules, notes: list[str]) -> Records:
     adjusted = header.get("refractiveindexapplied", "").lower() == "yes"
     edges = _edges(section, bounds, "withri" if adjusted else "")
     axis, widths = optical_axis(edges, section.table), np.diff(np.log10(edges))
-    printed = np.array(section.bins)
+    printed = section.bins
     per_log = aim_fields.units(header, section.table) == "dlogdp"
     per_bin, dndlogdp = (printed * widths, printed) if per_log else (printed, printed / widths)
     if header.get("deadtimecorrectionapplied", "").lower() == "no":

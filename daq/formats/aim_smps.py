@@ -44,7 +44,7 @@ def read(text: Text, rules: Rules) -> Imported:
     notes: list[str] = []
     records = []
     for section in sections(text, notes):
-        if section.bins:
+        if section.places:
             records += _read_section(section, rules, notes)
     if not records:
         raise InputError(f"{text.path}: this {FORMAT} has no whole scan.")
@@ -59,8 +59,7 @@ def _read_section(section: Section, rules: Rules, notes: list[str]) -> list[Reco
     columns = aim_fields.field_columns(section, aim_fields.SMPS_FIELDS)
     status, flags = aim_fields.statuses(section)
 
-    dndlogdp = np.array(section.bins)  # changed in place, since a year of scans is 150 MB
-    section.bins.clear()
+    dndlogdp = section.bins  # changed in place, since a year of scans is 150 MB
     if aim_fields.units(header, table) == "bin":
         dndlogdp *= per_decade
     sums = dndlogdp.sum(axis=1, where=~np.isnan(dndlogdp)) / per_decade

@@ -4,7 +4,7 @@ import re
 from array import array
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import islice, pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,6 +32,8 @@ class Block:
     header: Row
     units: list[str]
     time: TimeColumns
+    first: list[str]
+    """The cells of its first row."""
     lines: "array[int]" = field(default_factory=lambda: array("q"))
     _widths: "array[int]" = field(default_factory=lambda: array("i"))
     _chunks: list[list[str]] = field(default_factory=list)
@@ -112,6 +114,17 @@ def find_delimiter(text: Text) -> str | None:
     return None
 
 
+def unread_time(text: Text) -> str:
+    """A sentence on the first cell that stands under a time's label, for a file without tables."""
+    head = Text(text.path, text.content[:100_000])
+    for delimiter in "\t;,":
+        for above, row in pairwise(islice(rows(head, delimiter), _HEADER_WITHIN)):
+            for label, cell in zip(above.cells, row.cells, strict=False):
+                if len(above.cells) > 1 and is_time_label(label) and cell[:1].isdigit():
+                    return f" In line {row.line}, {cell[:40]!r} under {label[:40]!r} has no date."
+    return ""
+
+
 def blocks(text: Text, delimiter: str, notes: list[str]) -> Iterator[Block]:
     """The tables. Whatever stands between or after them is noted."""
     path, block = str(text.path), None
@@ -173,13 +186,16 @@ def _begin(path: str, above: list[Row], row: Row) -> Block | None:
         labels = [above[position].cells[0].lstrip("# "), *above[position].cells[1:]]
         if any(map(is_date, labels)):
             break
-        if sum(map(bool, labels)) < 2 or (time := find_time(labels, row.cells)) is None:
+        if len(row.cells) == len(labels) + 1 and row.cells[0].isdecimal() and labels[0]:
+            labels = ["row", *labels] if _lacks_first(labels, row.cells) else labels
+        # pandas leaves the label of its index empty.
+        if sum(map(bool, labels[1:])) < 1 or (time := find_time(labels, row.cells)) is None:
             continue
         named = is_time_label(labels[time.date[0]])
         others = (cell for i, cell in enumerate(row.cells) if cell and i not in time.all)
         measured = any(is_number(cell.rstrip("%")) or is_missing(cell) for cell in others)
         if named or (measured and not _is_units(labels) and not any(map(is_number, labels))):
-            found.append((not named, -position, labels, time))
+            found.append(((not named, _is_units(labels)), -position, labels, time))
     if not found:
         return None
     _, position, labels, time = min(found, key=lambda one: one[:2])
@@ -187,7 +203,12 @@ def _begin(path: str, above: list[Row], row: Row) -> Block | None:
     if len(labels) > MOST_COLUMNS:
         raise InputError(f"{path}, line {header.line}: over the limit of {MOST_COLUMNS} columns.")
     units = next((one.cells for one in below if _is_units(one.cells)), [])
-    return Block(path, above[:-position], Row(header.line, labels, True), units, time)
+    return Block(path, above[:-position], Row(header.line, labels, True), units, time, row.cells)
+
+
+def _lacks_first(labels: list[str], cells: list[str]) -> bool:
+    """R writes no label above its rows' names."""
+    return any(is_time_label(a) and is_date(c) for a, c in zip(labels, cells[1:], strict=True))
 
 
 def _is_reading(row: Row, width: int) -> bool:
@@ -211,7 +232,7 @@ def _pass_over(block: Block, others: list[Row], notes: list[str]) -> None:
         numbers = sum(map(is_number, row.cells))
         timed = any(":" in c for i, c in enumerate(row.cells) if i in block.time.all)
         if not labelled and numbers and (timed or 2 * (numbers + 1) >= len(trimmed(row.cells))):
-            problem = f"{cell[:60]!r} is not a time" if cell else "the time is missing"
+            problem = f"{cell[:60]!r} is not a time" if cell else "the date or time is missing"
             raise InputError(f"{block.path}, line {row.line}: {problem}.")
     if others:
         more = f", and {len(others) - 1} more such lines" if len(others) > 1 else ""

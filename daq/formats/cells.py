@@ -39,6 +39,7 @@ _MISSING = frozenset(
 )
 _EITHER_MARK = re.compile(r"[+\-−]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eE][+-]?[0-9]+)?")
 _NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
+_WIDE = re.compile("[０-９．]")
 _WIDE_DIGITS = str.maketrans("０１２３４５６７８９．", "0123456789.")  # from Japanese keyboards
 
 
@@ -53,12 +54,18 @@ class Row:
 
 
 def rows(
-    text: Text, delimiter: str, *, multiline: bool = False, unindent: bool = False
+    text: Text,
+    delimiter: str,
+    *,
+    multiline: bool = False,
+    unindent: bool = False,
+    shortcut: Callable[[str, int], bool] | None = None,
 ) -> Iterator[Row]:
     """Split lines into cells. Only with `multiline` can a quoted cell go on over a line end.
 
     A space as the delimiter stands for any run of white space. `unindent` drops the empty
-    columns that a spreadsheet has left of everything.
+    columns that a spreadsheet has left of everything. `shortcut` is first offered each plain, whole
+    line with its number, and says whether it has dealt with it.
     """
     indent = _indent(text.content, delimiter) if unindent else 0
     content, position, line = text.content, 0, 0
@@ -70,9 +77,11 @@ def rows(
         ended = end >= 0
         end = end if ended else len(content)
         raw = content[position:end]
-        position, line, first = end + 1, line + 1 + raw.count("\n"), line + 1
-        if not raw.isascii():
+        position, line, first = end + 1, line + 1 + (quoted and raw.count("\n")), line + 1
+        if not raw.isascii() and _WIDE.search(raw):
             raw = raw.translate(_WIDE_DIGITS)
+        if shortcut and ended and not indent and '"' not in raw and shortcut(raw, first):
+            continue
         cells = raw.split(None if delimiter == " " else delimiter)
         if '"' in raw:
             try:
@@ -148,6 +157,8 @@ def to_number(cell: str, decimal: str = ".") -> float:
 
 def to_numbers(cells: Sequence[str], decimal: str = ".") -> NDArray[np.float64]:
     """Like `to_number` for many cells, and much faster."""
+    if len(cells) > 20 and cells[0] == cells[-1] and cells.count(cells[0]) == len(cells):
+        return np.full(len(cells), to_number(cells[0], decimal))  # most settings never change
     joined = "\0".join(cells)
     if "_" not in joined and (decimal == "." or "." not in joined):
         try:

@@ -54,14 +54,14 @@ def read_channels(
         name = channel_name(text, indices[0] + 1, {c.name for c in found.columns}, exact=True)
         if len(indices) > 1 and not all(labels[index].on_axis() for index in indices):
             raise InputError(f"{block.path}, line {block.header.line}: two columns are {text!r}.")
-        if text not in flags and not label.units and not text.endswith("_coverage"):
+        if text not in flags and not label.units:
             cells = block.column(indices[0])
             cells = cells if LOCAL_TIME in block.labels else list(map(restored, cells))
             found.columns[Channel(name, text=True)] = cells
             continue
         columns = [_numbers(block, index, decimal, marks, semicolons) for index in indices]
         axis = _axis([labels[index] for index in indices], axes) if label.on_axis() else None
-        channel = Channel(name, label.units or "1", axis=axis.name if axis else None)
+        channel = Channel(name, label.units, axis=axis.name if axis else None)
         channel = DNDLOGDP if (name, channel.axis) == (DNDLOGDP.name, DNDLOGDP.axis) else channel
         found.columns[channel] = np.column_stack(columns) if axis else columns[0]
         if text in flags:

@@ -28,6 +28,8 @@ class Records:
     time: NDArray[np.int64]
     values: Mapping[str, NDArray[Any]]
     flags: Mapping[str, NDArray[np.int64]] = field(default_factory=dict)
+    origin: str = ""
+    """For a table that does not name its instrument: what tells it from another of its name."""
 
     @classmethod
     def of(
@@ -47,7 +49,7 @@ class Records:
     def rows(self, which: NDArray[Any] | slice) -> "Records":
         """A selection of rows."""
         values, flags = ({n: c[which] for n, c in d.items()} for d in (self.values, self.flags))
-        return Records(self.stream, self.time[which], values, flags)
+        return Records(self.stream, self.time[which], values, flags, self.origin)
 
     def readings(self, rows: Iterable[int]) -> Iterator[Reading]:
         """The given rows."""

@@ -33,8 +33,13 @@ def parse_label(label: str, units: str = "") -> Label:
     """As in "NO2 (ppb)", "NO2 [ppb]" or "NO2_ppb". `units` comes from a row below the labels."""
     text = unicodedata.normalize("NFKC", label)
     units = "" if is_missing(units.strip("()[]")) else units
-    if found := _BRACKETS.fullmatch(text):
-        return Label(found[1], our_units(units.strip("()[]") or found[2]))
+    text = re.sub(r" *\([^()]*:[^()]*\)$", "", text)  # as HOBO's "Temp, °F (LGR S/N: 2034)"
+    if found := _BRACKETS.fullmatch(text) or re.fullmatch(r"(.+), *(\S+)", text):
+        stated = "1" if found[2] == "-" else our_units(units.strip("()[]") or found[2])
+        if stated == "degree" and "temp" in text.lower():  # of which scale, it does not say
+            stated = ""
+        if text.endswith((")", "]")) or known_units(found[2]):
+            return Label(found[1], stated)
     last = re.split(r"[_ ,/]+", text)[-1]
     suffix = known_units(last) if 2 < len(last) < len(text) else None
     return Label(text, our_units(units.strip("()[]")) or suffix or "")
@@ -59,7 +64,8 @@ def channel_name(text: str, column: int, taken: Container[str], *, exact: bool =
 
 def labels_of(name: str, channel: Channel, axis: Axis | None) -> list[str]:
     """The label of each column of a channel."""
-    units = "" if channel.text or channel.units in ("", "1") else f" ({channel.units})"
+    stated = "-" if channel.units == "1" else channel.units
+    units = "" if channel.text or not stated else f" ({stated})"
     if axis is None:
         return [name + units]
     places = [f"{lower:.9g} to {upper:.9g}" for lower, upper in axis.bounds]

@@ -1,16 +1,25 @@
 """From a file's stamps to UTC: the order of its dates, its zone, and daylight saving."""
 
+import re
 from array import array
 from collections.abc import Callable, Iterable, Sequence
-from datetime import date, datetime, timedelta, tzinfo
+from datetime import UTC, date, datetime, timedelta, tzinfo
 
 import numpy as np
 from numpy.typing import NDArray
 
 from daq.core.errors import InputError
-from daq.core.times import DAY, SECOND, format_duration, to_datetime
+from daq.core.times import DAY, SECOND, format_duration, from_datetime, to_datetime
 from daq.formats.rules import Rules
-from daq.formats.stamps import NO_OFFSET, ONLY_DATE, Fields, split_stamp, to_date, written_dates
+from daq.formats.stamps import (
+    NO_OFFSET,
+    ONLY_DATE,
+    Fields,
+    plain_clocks,
+    split_stamp,
+    to_date,
+    written_dates,
+)
 
 Times = NDArray[np.int64]
 Where = Callable[[int], str]
@@ -18,7 +27,6 @@ Where = Callable[[int], str]
 _EPOCH = date(1970, 1, 1)
 _NO_DATE = -(1 << 20)
 _QUARTER = 900 * SECOND  # clocks change on a quarter of an hour
-_SAY_SO = "--date-order dmy or --date-order mdy"
 
 
 class Stamps:
@@ -27,14 +35,35 @@ class Stamps:
     def __init__(self, texts: Sequence[str], where: Where) -> None:
         self._texts, self._where = texts, where
         self._dates: dict[Fields, int] = {}
-        numbers = array("q")
-        for index, text in enumerate(texts):
-            if (parts := split_stamp(text)) is None:
-                raise InputError(f"{where(index)}: {text[:60]!r} is not a date and a time of day.")
-            numbers.extend((self._dates.setdefault(parts[0], len(self._dates)), *parts[1:]))
-        self._date, self.clock, self._offset = np.array(numbers, np.int64).reshape(-1, 3).T
+        self._date, self.clock, self._offset = self._all_at_once() or self._one_by_one()
+        # In 09:00-10:00, 10:00-11:00, what looks like an offset is the end of the period.
+        if np.ptp(self._offset) and not np.ptp((self.clock + self._offset) % DAY):
+            self._offset = np.full(len(texts), NO_OFFSET)
         self.zoned = bool((self._offset != NO_OFFSET).all())
         """Whether every stamp has its own offset from UTC."""
+
+    def _one_by_one(self) -> tuple[Times, ...]:
+        numbers = array("q")
+        for index, text in enumerate(self._texts):
+            if (parts := split_stamp(text)) is None:
+                where = self._where(index)
+                raise InputError(f"{where}: {text[:60]!r} is not a date and a time of day.")
+            numbers.extend((self._dates.setdefault(parts[0], len(self._dates)), *parts[1:]))
+        return tuple(np.array(numbers, np.int64).reshape(-1, 3).T)
+
+    def _all_at_once(self) -> tuple[Times, ...] | None:
+        """For the usual case, in which every stamp ends in hh:mm:ss or in hh:mm."""
+        found = plain_clocks(self._texts)
+        if found is None:
+            return None
+        dates = [text[: -found[0]] for text in self._texts]
+        split = {text: split_stamp(text) for text in dict.fromkeys(dates)}
+        fields = {text: s[0] for text, s in split.items() if s and s[1] == ONLY_DATE}
+        if len(fields) < len(split):
+            return None
+        numbers = {t: self._dates.setdefault(f, len(self._dates)) for t, f in fields.items()}
+        which = np.fromiter(map(numbers.__getitem__, dates), np.int64, len(dates))
+        return which, found[1], np.full(len(dates), NO_OFFSET)
 
     def utc(self, rules: Rules, hints: str, notes: list[str]) -> Times:
         """`hints` is header text that may show the date, year first."""
@@ -67,17 +96,32 @@ class Stamps:
             return readings[given]
         if shown:
             return readings[shown]
-        readings.pop("ymd", None)  # 17/06/12 is read year first only on evidence
+        if "mdy" in readings:
+            readings.pop("ymd", None)  # 02/02/18 is read year first only on evidence
+        elif len(readings) > 1:
+            self._settle_year(readings)
         if not readings:
             how = f"in the order {given}" if given else "in the same order as the other dates"
             text = self._texts[failed_at]
             raise InputError(f"{self._where(failed_at)}: {text!r} is not a date {how}.")
         if len(readings) > 1:
+            choices = " or ".join(f"--date-order {order}" for order in sorted(readings))
             raise InputError(
-                f"{self._where(0)}: nothing in the file shows whether {self._texts[0]!r} has the "
-                f"day or the month first. Say so with {_SAY_SO}."
+                f"{self._where(0)}: nothing in the file shows the order of day, month and year "
+                f"in {self._texts[0]!r}. Say so with {choices}."
             )
         return next(iter(readings.values()))
+
+    def _settle_year(self, readings: dict[str, Times]) -> None:
+        """24/06/14 may have its year at either end. Drop the reading that cannot be meant."""
+        tomorrow = from_datetime(datetime.now(UTC)) + DAY
+        for order, other in (("ymd", "dmy"), ("dmy", "ymd")):
+            future = readings[order].max() > tomorrow >= readings[other].max()
+            years_apart = np.ptp(readings[order]) > np.ptp(readings[other]) + 300 * DAY
+            dotted = order == "ymd" and re.match(r"\d+\.\d+\.", self._texts[0])
+            if future or years_apart or dotted:
+                del readings[order]
+                return
 
 
 def parse_stamps(
@@ -138,6 +182,8 @@ def to_utc(local: Times, zone: tzinfo, where: Where, notes: list[str]) -> Times:
         back = np.flatnonzero(steps < 0 if (steps < 0).any() else steps == 0)
         if back.size:
             first[rows[back[0] + 1 :]] = second[rows[back[0] + 1 :]]
+        elif rows[0] == 0 and not newest_first and _leads_on(second, rows[-1]):
+            first[rows] = second[rows]
         else:
             notes.append(
                 f"{where(rows[0])}: {moment(local[rows[0]]):%F %T} came twice in {zone}, but only "
@@ -145,6 +191,11 @@ def to_utc(local: Times, zone: tzinfo, where: Where, notes: list[str]) -> Times:
                 "give --tz as an offset."
             )
     return first
+
+
+def _leads_on(times: Times, row: int) -> bool:
+    """Whether the next reading follows this one within the hour."""
+    return row + 1 < len(times) and bool(times[row + 1] - times[row] <= 3600 * SECOND)
 
 
 def local_clock(time: int, zone: tzinfo) -> int:

@@ -11,19 +11,38 @@ import numpy as np
 from numpy.typing import NDArray
 
 from daq.core.errors import InputError
-from daq.formats.cells import is_missing, is_number, to_number, to_numbers
+from daq.formats.cells import is_missing, to_number, to_numbers
 from daq.formats.local_time import Where
 
 MARKS = {"point": ".", "comma": ","}
 _OTHER = {".": ",", ",": "."}
 _SPACES = "[ \xa0\u202f'’]"
-_CODES = (99_999, 9999.9, 9999, 9998, 9997, 999.99, 999.9, 999, 99.99, 99.9, 99)
-_OVERLOAD = 9e37
+_CODES = (
+    99_999,
+    32_768,
+    32_767,
+    7999,
+    6999,
+    3276.8,
+    3276.7,
+    888.88,
+    9999.9,
+    9999,
+    9998,
+    9997,
+    999.99,
+    999.9,
+    999,
+    99.99,
+    99.9,
+    99,
+)
+_OVERLOAD = 1e30
 _SAY_SO = "Say which with --decimal point or --decimal comma."
 
 
 def _cell(pattern: str) -> re.Pattern[str]:
-    return re.compile(rf"^[+\-−]?(?:{pattern})$", re.MULTILINE)
+    return re.compile(rf"^(?:[+\-−] *)?(?:{pattern})$", re.MULTILINE)
 
 
 def _showing(mark: str) -> re.Pattern[str]:
@@ -92,12 +111,10 @@ def read_numbers(cells: Sequence[str], mark: str, label: str, where: Where) -> N
         grouped = _GROUPED[mark].fullmatch(cell)
         try:
             plain = re.sub(rf"{_SPACES}|{re.escape(_OTHER[mark])}", "", cell) if grouped else cell
-            values[cell] = to_number(plain, mark)
+            values[cell] = to_number(re.sub(r"^([+-]) +", r"\1", plain), mark)
         except ValueError:
             values[cell] = math.nan
-            is_word = not re.match(r"[^#].*\d|\d", cell) or (
-                cell[0] in "<>" and is_number(cell[1:].strip())
-            )
+            is_word = not re.fullmatch(r"[-+.,' ]*\d[-+.,'\d ]*", cell)
             (words if is_word else damaged)[cell] = count
     good = sum(n for cell, n in counts.items() if cell not in words and not is_missing(cell))
     good -= damaged.total()

@@ -9,8 +9,9 @@ import msgspec
 from daq.core.errors import InputError
 from daq.core.stream import Channel
 from daq.formats import aim_cpc, aim_ops, aim_smps, benchlink, ops, thermo, timed_table
+from daq.formats.blocks import unread_time
 from daq.formats.imported import Imported, Records, UnknownFormatError
-from daq.formats.repeats import without_repeats
+from daq.formats.repeats import note_disorder, without_repeats
 from daq.formats.rules import Rules
 from daq.formats.text import NotTextError, Text, read_text
 from daq.formats.units import our_units
@@ -64,13 +65,16 @@ def read_content(text: Text, rules: Rules) -> Imported:
     if reader is None and not timed_table.recognises(text):
         start = text.content[:2000].lstrip().partition("\n")[0][:60]
         raise UnknownFormatError(
-            f"{text.path} {f'begins with {start!r}' if start else 'is empty'}. {_EXPECTED}"
+            f"{text.path} {f'begins with {start!r}' if start else 'is empty'}.{unread_time(text)} "
+            + _EXPECTED
         )
     imported: Imported = (reader or timed_table).read(text, rules)
     place, notes = str(text.path), imported.notes
     records = [_with_units(one, rules) for one in imported.records]
     if imported.format != timed_table.EXPORTED:  # a run may well have two rows at one time
         records = [without_repeats(one, place, notes, few=reader is None) for one in records]
+    for one in records:
+        note_disorder(one, place, notes)
     channels = [channel for one in records for channel in one.stream.channels]
     if bare := list(dict.fromkeys(c.name for c in channels if not c.units and not c.text)):
         some = ", ".join(bare[:6]) + ", ..." * (len(bare) > 6)

@@ -1,12 +1,13 @@
-"""Times that one table has more than once."""
+"""Times that one table has more than once, or out of order."""
 
 import dataclasses
+from datetime import UTC, datetime
 
 import numpy as np
 
 from daq.core.errors import InputError
 from daq.core.flags import Flag
-from daq.core.times import iso
+from daq.core.times import DAY, from_datetime, iso
 from daq.formats.imported import Records
 
 _MOST_CONFLICTS = 0.05
@@ -45,3 +46,17 @@ def without_repeats(records: Records, place: str, notes: list[str], *, few: bool
     if same.any():
         notes.append(f"{place}: left out {same.sum()} rows that repeat another.")
     return records.rows(np.setdiff1d(order, later[same]))
+
+
+def note_disorder(records: Records, place: str, notes: list[str]) -> None:
+    """Times that run against the file's order, or lie ahead, are often misread or miswritten."""
+    steps = np.diff(records.time)
+    back = np.flatnonzero(steps < 0 if (steps < 0).sum() <= (steps > 0).sum() else steps > 0)
+    if back.size:
+        before, after = map(iso, records.time[back[0] : back[0] + 2])
+        notes.append(
+            f"{place}: its times are out of order in {back.size} places, first where {after} "
+            f"follows {before}. Was the clock set, is AM or PM missing, or is a date wrong?"
+        )
+    if (last := int(records.time.max())) > from_datetime(datetime.now(UTC)) + DAY:
+        notes.append(f"{place}: it has times in the future, up to {iso(last)}.")

@@ -2,13 +2,20 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from datetime import date
+
+import numpy as np
+from numpy.typing import NDArray
 
 from daq.core.times import SECOND
 
 Fields = tuple[str, str, str]
 """The three parts of a date, as written."""
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+ZONES = {"UTC": 0, "GMT": 0, "JST": 9, "KST": 9, "CET": 1, "CEST": 2}
+ZONES |= {"EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7}
+"""Hours from UTC. CST, IST and BST have several meanings."""
 _DATE = (
     r"(?:[a-z]{3,9},? )??(?:"  # perhaps the day of the week
     r"(?P<a>\d{1,4}|[a-z]{3,9})(?:\. |[-/. 年년] ?)(?P<b>\d{1,2}|[a-z]{3,9})"
@@ -19,8 +26,9 @@ _CLOCK = (
     r"(?:(?P<early>午前|上午|오전|午後|下午|오후) ?)?"
     r"(?P<hour>\d{1,2})(?:(?:[:.時]|(?<=\d\d)(?=\d\d))(?P<minute>\d\d)"
     r"(?:[:.分]?(?P<second>\d\d)(?:[.,:](?P<fraction>\d+))?)?[分秒]?|時)?"
+    r"(?:(?: - | ?[–~] ?)\d\d?:\d\d)?(?: Uhr)?"  # of a period, its start
     r" ?(?:(?P<half>[ap])\.? ?m\.?)? ?"
-    r"(?P<offset>Z|(?:UTC|GMT)?[+-]\d\d?(?::?\d\d)?|UTC|GMT)?"
+    rf"(?P<offset>Z|(?:UTC|GMT)?[+-]\d\d?(?::?\d\d)?|{'|'.join(ZONES)})?"
 )
 _FLAGS = re.IGNORECASE | re.ASCII
 _STAMP = re.compile(rf"{_DATE}(?:(?:,?[ T_]+|(?<=\d{{8}})|(?<=[日일])){_CLOCK})?", _FLAGS)
@@ -46,6 +54,21 @@ def split_stamp(text: str) -> tuple[Fields, int, int] | None:
         return None
     clock = _clock(match)
     return None if clock is None else (fields, clock, _offset(match["offset"]))
+
+
+def plain_clocks(texts: Sequence[str]) -> tuple[int, NDArray[np.int64]] | None:
+    """If all texts end in " hh:mm:ss", or all in " hh:mm": the length of that, and the times."""
+    length = 9 if texts and texts[0][-6:-5] == ":" else 6
+    ends = "".join([text[-length:] for text in texts])
+    if not ends.isascii() or len(ends) != length * len(texts):
+        return None
+    parts = np.frombuffer(ends.encode(), np.uint8).reshape(len(texts), length // 3, 3)
+    tens, ones = parts[..., 1] - ord("0"), parts[..., 2] - ord("0")  # others wrap to above 9
+    numbers = 10 * tens.astype(np.int64) + ones
+    marks = np.isin(parts[:, 0, 0], list(b" T")).all() and (parts[:, 1:, 0] == ord(":")).all()
+    if not marks or (ones > 9).any() or (numbers >= (24, 60, 60)[: length // 3]).any():
+        return None
+    return length, (numbers * (3600, 60, 1)[: length // 3]).sum(axis=1) * SECOND
 
 
 def time_of_day(text: str) -> int | None:
@@ -82,7 +105,7 @@ def _offset(text: str | None) -> int:
         return NO_OFFSET
     found = re.search(r"([+-])(\d\d?):?(\d\d)?$", text)
     if found is None:
-        return 0
+        return ZONES.get(text.upper(), 0) * 3600 * SECOND
     minutes = int(found[2]) % 24 * 60 + int(found[3] or 0) % 60
     return (-minutes if found[1] == "-" else minutes) * 60 * SECOND
 

@@ -17,7 +17,9 @@ from daq.formats.labels import Label, channel_name, parse_label
 from daq.formats.units import known_units, our_units
 
 VOID = int(Flag.INVALID | Flag.VENDOR_STATUS)
-_STATUS = re.compile(r"(?i)(.*?)[\W_]*(?:status|flags?|qc|quality|validity)(?:\W*units?)?")
+_STATUS = re.compile(
+    r"(?i)(.*?)[\W_]*(?:status|flags?|qc(?: name)?|quality|validity)(?:\W*units?)?"
+)
 _TEXT = re.compile(r"(?i)(?:.*[\W_])?(?:comments?|notes?|remarks?|id|name|site|station)|備考")
 _UNITS = re.compile(r"(?i)units?|単位")
 # Networks write V for verified and R for ratified.
@@ -79,6 +81,8 @@ def read_channels(
                 notes.append(f"{block.path}: {block.labels[index]!r} has no numbers; kept as text.")
         else:
             found.columns[Channel(name, label.units, label.text)] = read.values
+            if np.isnan(read.values).all():
+                notes.append(f"{block.path}: {block.labels[index]!r} has no values.")
             _note_doubts(found, name, cells, read, block, notes)
     return found
 
@@ -135,6 +139,8 @@ def _read_status(
     split = {cell: cell.partition(" ") for cell in set(cells)}
     with_units = {cell: s for cell, s in split.items() if known_units(s[2].partition("(")[0])}
     masks = {cell: _mask(with_units[cell][0] if cell in with_units else cell) for cell in split}
+    if label.text.lower() == "validity":  # the European Environment Agency's codes
+        masks |= {"1": 0, "2": 0, "3": 0, "-1": VOID, "-99": VOID}
     for channel in subjects:
         found.flag(channel.name, np.array([masks[cell] for cell in cells]))
     if len(subjects) == 1 and not about:

@@ -15,12 +15,15 @@ from daq.formats.rules import Rules
 from daq.formats.stamps import ONLY_DATE, is_date, split_stamp, time_of_day
 
 _TIME_WORD = re.compile(
-    r"date|time|stamp|epoch|unix|datum|zeit|fecha|hora|heure|время|дата"
+    r"date|time|clock|stamp|epoch|unix|datum|zeit|fecha|hora|heure|время|дата"
     r"|日時|日付|年月日|時刻|時間|时间|日期|시간|일시|날짜",
     re.IGNORECASE,
 )
 _ENDS = re.compile(r"(?<![a-z])(end(ing)?|stop|to|he|bis|ende)(?![a-z])|end(date|time)|終了")
 _STARTS = re.compile(r"start|begin|from|開始")
+_OTHER_TIME = re.compile(
+    r"(?<![a-z])cal|run|elaps|durat|live|dead|uptime|change|modif|export|creat"
+)
 _PARTS = (
     "year yr yyyy jahr 年 年度",
     "month mo mon mm monat 月",
@@ -40,11 +43,12 @@ class TimeColumns:
     kind: Literal["text", "numbered", "unix", "excel"]
     date: tuple[int, ...]
     clock: tuple[int, ...] = ()
+    milliseconds: int | None = None
 
     @property
     def all(self) -> tuple[int, ...]:
         """Their indices."""
-        return self.date + self.clock
+        return self.date + self.clock + (() if self.milliseconds is None else (self.milliseconds,))
 
 
 def is_time_label(label: str) -> bool:
@@ -66,30 +70,41 @@ def find_time(labels: Sequence[str], cells: Sequence[str]) -> TimeColumns | None
     """From a table's labels and its first row."""
     pairs = list(enumerate(zip(labels, cells, strict=False)))
     parts = {_part(label): i for i, (label, cell) in reversed(pairs) if cell.isdecimal()}
-    numbered = tuple(parts[n] for n in (3, 4, 5) if all(k in parts for k in range(3, n + 1)))
+    numbered = [parts[3]] if 3 in parts else []
+    for part in (4, 5):  # "Min" away from the hour, or beside "Max", is a minimum
+        if numbered and parts.get(part) == numbered[-1] + 1 and "max" not in map(str.lower, labels):
+            numbered.append(parts[part])
     dated = [i for i, (a, c) in pairs if is_date(c) and (not c.isdigit() or is_time_label(a))]
 
     def preference(index: int) -> tuple[bool, ...]:
         label = labels[index].lower()
-        return ends_period(label), not _STARTS.search(label), not is_time_label(label)
+        kind = (bool(_OTHER_TIME.search(label)), ends_period(label), not _STARTS.search(label))
+        return *kind, not re.search("utc|gmt", label), not is_time_label(label)
+
+    def text(date: tuple[int, ...], *clock: int) -> TimeColumns:
+        """With a column of AM and PM, or of milliseconds, that follows."""
+        after = dict(pairs).get(following := (date + clock)[-1] + 1, ("", ""))
+        if after[1].upper() in ("AM", "PM"):
+            return TimeColumns("text", date, (*clock, following))
+        milli = after[0].lower() in ("ms", "msec") and after[1].isdecimal()
+        return TimeColumns("text", date, clock, following if milli else None)
 
     date: tuple[int, ...]
     if dated:
         date = (min(dated, key=preference),)
         stamp = split_stamp(cells[date[0]])
         if stamp and stamp[1] > 0:  # a spreadsheet's dates come with a time of midnight
-            return TimeColumns("text", date)
+            return text(date)
     elif all(n in parts for n in range(3)):
         date = tuple(parts[n] for n in range(3))
     else:
         return _counted(labels, cells)
     if len(date) == 1 and ":" in cells[date[0]] and "time" in labels[date[0]].lower():
-        return TimeColumns("text", date)
+        return text(date)
     clocks = [i for i, (_, cell) in pairs if i not in date and time_of_day(cell) is not None]
     if clocks:
-        clock = min(clocks, key=lambda i: (*preference(i), abs(i - date[-1] - 0.25)))
-        return TimeColumns("text", date, (clock,))
-    return TimeColumns("numbered" if numbered else "text", date, numbered)
+        return text(date, min(clocks, key=lambda i: (*preference(i), abs(i - date[-1] - 0.25))))
+    return TimeColumns("numbered" if numbered else "text", date, tuple(numbered))
 
 
 def _counted(labels: Sequence[str], cells: Sequence[str]) -> TimeColumns | None:
@@ -115,9 +130,13 @@ def read_times(
         rows = zip(*map(column, time.date), strict=True)
         texts = [f"{'20' * (len(y) == 2)}{y}-{month}-{day}" for y, month, day in rows]
     if time.clock:
-        clocks = column(time.clock[0]) if time.kind == "text" else _clocks(time, column)
+        written = map(" ".join, zip(*map(column, time.clock), strict=True))
+        clocks = written if time.kind == "text" else _clocks(time, column)
         pairs = zip(texts, clocks, strict=True)
         texts = [f"{date.removesuffix(' 00:00:00')} {clock or '?'}" for date, clock in pairs]
+    if time.milliseconds is not None:
+        pairs = zip(texts, column(time.milliseconds), strict=True)
+        texts = [f"{text}.{milli.zfill(3)}" for text, milli in pairs]
     stamps = Stamps(texts, where)
     bare = np.flatnonzero(stamps.clock == ONLY_DATE)
     # Some programs write midnight as the date alone. It then follows the day before.

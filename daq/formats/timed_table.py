@@ -4,6 +4,7 @@ import dataclasses
 import re
 from pathlib import Path
 
+from daq.core.errors import InputError
 from daq.core.flags import Flag
 from daq.core.times import SECOND
 from daq.core.zones import parse_zone
@@ -13,6 +14,7 @@ from daq.formats.imported import Imported, Records, UnknownFormatError
 from daq.formats.labels import slug
 from daq.formats.local_time import Times, to_starts, usual_step
 from daq.formats.rules import Rules
+from daq.formats.stamps import ZONES, is_date, time_of_day
 from daq.formats.table_channels import Channels, read_channels
 from daq.formats.text import Text
 from daq.formats.time_columns import ends_period, is_time_label, read_times
@@ -21,9 +23,14 @@ FORMAT = "table with a time column"
 EXPORTED = "table from daq export"
 _OWN_OFFSETS = "the offset of each time"
 _ZONE = re.compile(
-    r"(?<![A-Za-z])(?:(?i:UTC|GMT) ?(?P<offset>[+-](?:0?\d|1[0-4])(?::?[0-5]\d)?(?!\d))?"
-    r"|(?P<japan>JST))(?![A-Za-z])"
+    r"(?<![A-Za-z])(?:(?i:UTC|GMT) ?(?P<offset>[+-](?:0?\d|1[0-4])(?::?[0-5]\d)?(?!\d))"
+    rf"|(?P<name>(?i:UTC|GMT)|{'|'.join(ZONES)}))(?![A-Za-z/])"
 )
+# A title may name a zone for other reasons, as in "exported 10:00 UTC" or "UTC offset: +9".
+_SAYS_ZONE = re.compile(
+    r"(?i)(\S+) hour[- ](?:ending|beginning)|(?:time ?zone|times(?: are)?(?: in)?)[:= ]+(\S+) *$"
+)
+_DATE_IN_NAME = re.compile(r"(?<!\d)(?:19|20)\d\d(?:_?[01]\d(?:_?[0-3]\d(?:_?\d\d){0,3})?)?(?!\d)")
 _HOUR_ENDING = re.compile(r"(?i)(hour|period|time)[- ]?ending|end of (the )?(hour|period)")
 
 
@@ -49,7 +56,8 @@ def read(text: Text, rules: Rules) -> Imported:
             channels, axes = read_channels(block, rules.decimal, delimiter == ";", notes), []
         flag_doubtful_rows(block, channels, notes)
         name = _stream_name(str(text.path))
-        records.append(Records.of(name, time, channels.columns, channels.flags, {}, axes))
+        one = Records.of(name, time, channels.columns, channels.flags, {}, axes)
+        records.append(dataclasses.replace(one, origin=_origin(str(text.path))))
         zones.add(zone)
     if not records:
         raise UnknownFormatError(f"{text.path} has dates, but no table of readings.")
@@ -61,12 +69,18 @@ def _is_named(block: Block) -> bool:
     return is_time_label(block.labels[block.time.date[0]])
 
 
+def _origin(place: str) -> str:
+    """The folder as it is, and the file and sheet without their numbers."""
+    path = Path(place)
+    return str(path.parent / re.sub(r"[0-9]", "", path.name))
+
+
 def _stream_name(place: str) -> str:
     """A sheet's or file's name without dates, so that station_2024 and station_2025 are one."""
     file, _, sheet = place.partition(", sheet ")
     own = sheet and not re.fullmatch(r"(?i)(sheet|tabelle|feuil|hoja|シート)1?", sheet)
     name = slug(sheet if own else Path(file).stem)
-    name = re.sub(r"(?:19|20)\d\d(?:_?\d+)*", "", name)[:40]
+    name = _DATE_IN_NAME.sub("", name)[:40]
     return "_".join(filter(None, name.lstrip("0123456789_").split("_"))) or "table"
 
 
@@ -75,8 +89,9 @@ def times_of(block: Block, rules: Rules, notes: list[str]) -> tuple[Times, str |
     labels = [block.labels[index] for index in block.time.all]
     labels += [block.units[index] for index in block.time.all if index < len(block.units)]
     title = [" ".join(row.cells) for row in block.title]
-    # The zone of a time in the title, as in "exported 10:00 UTC", says nothing about the table.
-    zone = _stated_zone([*labels, *(line for line in title if not re.search(r"\d:\d\d ", line))])
+    said = (found[1] or found[2] for line in title if (found := _SAYS_ZONE.search(line)))
+    zone = _stated_zone([*labels, *said])
+    _note_other_times(block, notes)
     if zone is not None:
         rules = dataclasses.replace(rules, zone=parse_zone(zone))
     time, zoned, to_24 = read_times(
@@ -99,10 +114,31 @@ def times_of(block: Block, rules: Rules, notes: list[str]) -> tuple[Times, str |
     return time, _OWN_OFFSETS if zoned else zone
 
 
+def _note_other_times(block: Block, notes: list[str]) -> None:
+    used = [block.labels[index] for index in block.time.all]
+    others = [
+        label
+        for index, (label, cell) in enumerate(zip(block.labels, block.first, strict=False))
+        if index not in block.time.all and label != exported_table.LOCAL_TIME
+        if not cell.isdigit() and (is_date(cell) or time_of_day(cell) is not None)
+    ]
+    if any(label and label.rstrip("0123456789._ ") in used for label in others):
+        raise InputError(
+            f"{block.path}, line {block.header.line}: there are two columns of times with one "
+            "label. Give each of the tables that stand side by side its own file or sheet."
+        )
+    if others:
+        notes.append(
+            f"{block.path}: the time was read from {' and '.join(map(repr, used))}, and not from "
+            f"{' or '.join(map(repr, others))}. Remove a column to have the other used."
+        )
+
+
 def _stated_zone(texts: list[str]) -> str | None:
     for text in texts:
         if found := _ZONE.search(text):
-            return "+09:00" if found["japan"] else found["offset"] or "UTC"
+            hours = ZONES.get((found["name"] or "").upper())
+            return found["offset"] or (f"{hours:+03d}:00" if hours else "UTC")
     return None
 
 

@@ -2,11 +2,13 @@
 
 import csv
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterable
 from datetime import datetime, timedelta
 from pathlib import Path
+from typing import Any
 
 from daq.core.errors import InputError
 from daq.formats.text import Text
@@ -45,7 +47,7 @@ def read_sheets(path: Path) -> list[Text]:
         with warnings.catch_warnings(action="ignore"), path.open("rb") as file:
             for sheet in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
                 sheet.reset_dimensions()  # some programs state too few
-                content = _lines(sheet.iter_rows(values_only=True))
+                content = _lines(sheet.iter_rows())
                 if content.strip():
                     texts.append(Text(f"{path}, sheet {sheet.title}", content))
     except InputError:
@@ -55,8 +57,8 @@ def read_sheets(path: Path) -> list[Text]:
     return texts
 
 
-def _lines(rows: Iterable[tuple[object, ...]]) -> str:
-    cells = [[_text(value) for value in row] for row in rows]
+def _lines(rows: Iterable[tuple[Any, ...]]) -> str:
+    cells = [[_text(cell) for cell in row] for row in rows]
     width = max(map(len, cells), default=0)  # a row leaves out its empty cells at the end
     content = io.StringIO()
     writer = csv.writer(content, delimiter="\t", lineterminator="\n")
@@ -64,7 +66,10 @@ def _lines(rows: Iterable[tuple[object, ...]]) -> str:
     return content.getvalue()
 
 
-def _text(value: object) -> str:
+def _text(cell: Any) -> str:
+    value = cell.value
+    if isinstance(value, int | float) and re.fullmatch(r"[0#.,]+ ?%", cell.number_format):
+        return f"{100 * value:.15g}%"  # as it is shown
     if isinstance(value, timedelta):
         minutes, seconds = divmod(round(value.total_seconds()), 60)
         return f"{minutes // 60:02d}:{minutes % 60:02d}:{seconds:02d}"

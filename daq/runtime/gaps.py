@@ -34,6 +34,8 @@ class Gaps:
         if late:
             self._filled += self._open is not None
             return
+        if self._covered is None and self._newest is not None and duration is not None:
+            self._covered = self._newest + duration  # a short stop need not have cost a sample
         if self._covered is not None:
             if time - self._covered <= _JITTER:
                 self._open = None  # whatever failed, no sample was lost

@@ -1,6 +1,7 @@
 """Which stream of a run a file's readings belong to."""
 
 import dataclasses
+from collections import defaultdict
 from collections.abc import Iterable
 from itertools import count
 
@@ -12,6 +13,7 @@ from daq.core.stream import DNDLOGDP, Stream
 from daq.formats.imported import Records
 from daq.processors.concentration import SUFFIX
 from daq.processors.defaults import RAW
+from daq.storage.joining import changed_channel
 
 
 class Names:
@@ -20,8 +22,9 @@ class Names:
     def __init__(self, existing: Iterable[Stream], given: str | None) -> None:
         self.streams = {stream.name: stream for stream in existing}
         self._given = given
+        self._spans: dict[str, list[tuple[str, int, int]]] = defaultdict(list)
 
-    def assign(self, place: object, found: list[Records]) -> list[Records]:
+    def assign(self, place: object, found: list[Records], notes: list[str]) -> list[Records]:
         """The records of one file, under their names in the run."""
         named: list[Records] = []
         for records in found:
@@ -29,12 +32,19 @@ class Names:
             if named and stream.attributes.get("scan_mode") == "ramp":
                 name = named[-1].stream.name + RAW
             else:
-                name = self._name(place, stream)
+                name = self._name(place, records)
+            self._spans[name].append((records.origin, records.time.min(), records.time.max()))
+            if name in self.streams and (changed := changed_channel(self.streams[name], stream)):
+                notes.append(
+                    f"{place}: {changed} has other units than so far in {name!r}, or is no longer "
+                    "of the same kind. The stream goes on in a new segment."
+                )
             self.streams[name] = stream = msgspec.structs.replace(stream, name=name)
             named.append(dataclasses.replace(records, stream=stream))
         return named
 
-    def _name(self, place: object, stream: Stream) -> str:
+    def _name(self, place: object, records: Records) -> str:
+        stream = records.stream
         if self._given is not None:
             if not _same_kind(self.streams.get(self._given, stream), stream):
                 raise InputError(
@@ -45,7 +55,14 @@ class Names:
         reserved = stream.name == EVENTS.name or stream.name.endswith(SUFFIX)
         stem = f"{stream.name}_table" if reserved else stream.name
         names = (stem if number == 1 else f"{stem}_{number}" for number in count(1))
-        return next(n for n in names if _same_instrument(self.streams.get(n, stream), stream))
+        fitting = (n for n in names if _same_instrument(self.streams.get(n, stream), stream))
+        return next(name for name in fitting if not self._runs_beside(name, records))
+
+    def _runs_beside(self, name: str, records: Records) -> bool:
+        """Whether a table from elsewhere overlaps it, as outside/log.csv does inside/log.csv."""
+        first, last = records.time.min(), records.time.max()
+        others = (span for origin, *span in self._spans[name] if origin != records.origin)
+        return bool(records.origin) and any(a <= last and first <= b for a, b in others)
 
 
 def _same_kind(one: Stream, other: Stream) -> bool:

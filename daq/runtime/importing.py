@@ -96,7 +96,7 @@ def _read_all(
                 raise
             skipped.append(str(error).partition(" Expected")[0])
             continue
-        records, stated = names.assign(path, imported.records), imported.zone
+        records, stated = names.assign(path, imported.records, imported.notes), imported.zone
         outcome = Outcome(
             str(path), imported.format, _digest(path), stated or zone, bool(stated), imported.notes
         )

@@ -28,7 +28,7 @@ class FileFollower(Driver):
     class Options(daq.Options):
         lag: daq.Duration = pydantic.Field(600.0, ge=1)
         timezone: str | None = None
-        date_order: Literal["dmy", "mdy"] | None = None
+        date_order: Literal["dmy", "mdy", "ymd"] | None = None
         stamps: Literal["start", "end"] = "start"  # a growing file must not change its mind
         decimal: Literal["point", "comma"] | None = None
         units: dict[str, str] = pydantic.Field(default_factory=dict)
@@ -106,12 +106,14 @@ class FileFollower(Driver):
 
     async def _look(self) -> None:
         watch, began = self._watch, time.monotonic()
-        said = {*watch.notes, *(file.problem for file in watch.files.values())}
+        said = {*watch.notes, *watch.warnings, *(file.problem for file in watch.files.values())}
         arguments = (self.link.address, self._rules, self.clock.now(), micros(self.lag))
         await asyncio.to_thread(watch.look, *arguments)
         self._rested = self.clock.monotonic() + micros(_IDLE_SHARE * (time.monotonic() - began))
         for note in (note for key, note in watch.notes.items() if key not in said):
             log.info("%s", note)
+        for warning in (text for key, text in watch.warnings.items() if key not in said):
+            log.warning("%s", warning)
         for path, file in watch.files.items():
             # The newest may be only a header so far. It counts as a fault once readings are due.
             if file.problem not in (None, *said) and path != watch.newest_file():

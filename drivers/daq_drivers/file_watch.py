@@ -11,12 +11,13 @@ from pathlib import Path
 import numpy as np
 
 from daq import InputError
-from daq.formats.imported import Records
+from daq.formats.imported import Imported, Records
 from daq.formats.readers import read_content
 from daq.formats.rules import Rules
 from daq.formats.text import Text, read_text
 
 LARGEST_FILE = 100_000_000
+_MOST_BAD_LINES = 10
 _SECOND = 1_000_000
 _REMEMBERED = 2 * 86_400 * _SECOND
 
@@ -46,6 +47,10 @@ class Watch:
     latest: Records | None = None
     notes: dict[str, str] = field(default_factory=dict)
     """The readers' notes, by their words without numbers."""
+    warnings: dict[str, str] = field(default_factory=dict)
+    """About readings that are not recorded."""
+    _rows: dict[object, int] = field(default_factory=dict)
+    """How many readings each file had, by its number on the disk."""
     _taken: np.ndarray = field(default_factory=lambda: np.empty(0, np.int64))
 
     def newest_file(self) -> Path | None:
@@ -62,6 +67,8 @@ class Watch:
             for path, version in sorted(versions.items(), key=lambda pair: pair[1])
         }
         newest = self.newest_file()
+        present = {file.version[2] or path for path, file in self.files.items()}
+        self._rows = {key: count for key, count in self._rows.items() if key in present}
         for path, file in self.files.items():
             finished = path != newest or now - file.since >= lag
             # A file that was last changed long before the run's newest reading has nothing new.
@@ -91,20 +98,52 @@ class Watch:
             file.read_whole = finished or text.content.endswith("\n")
             if not file.read_whole:
                 text = Text(path, text.content[: text.content.rfind("\n") + 1])
-            imported = read_content(text, dataclasses.replace(rules, written=written))
+            imported = self._parse(text, dataclasses.replace(rules, written=written))
         except InputError as error:
             file.problem = re.sub(r"--([a-z]+)-?([a-z]*) (\w+)", _as_key, str(error))
             return
         name = imported.records[0].stream.name
-        for records in (one for one in imported.records if one.stream.name == name):
-            if records.time.max() > latest_possible:
-                file.problem = f"{path} has times in the future. Is timezone or date_order wrong?"
-                file.read_whole = False
-                return
-            self._add(records)
-        self.notes |= {re.sub(r"[0-9]", "", note): note for note in imported.notes}
+        found = [one for one in imported.records if one.stream.name == name]
+        if found[-1].time[-1] > latest_possible:
+            file.problem = f"{path} has times in the future. Is timezone or date_order wrong?"
+            file.read_whole = False
+            return
+        for note in imported.notes:
+            self.notes.setdefault(re.sub(r"[0-9]", "", note), note)
+        times = np.concatenate([one.time for one in found])
+        possible = [one.rows(one.time <= latest_possible) for one in found]
+        added = sum(self._add(one) for one in possible if len(one.time))
+        # What the file has gained, or at first sight what follows the run's newest reading.
+        key, older = file.version[2] or path, np.flatnonzero(times == self.floor)
+        before = older[-1] + 1 if older.size else int((times <= (self.floor or 0)).sum())
+        before, self._rows[key] = self._rows.get(key, before), len(times)
+        if (passed := len(times) - before - added) > 0:
+            self.warnings.setdefault(
+                str(path),
+                f"{path}: {passed} readings are not recorded, since the run has their times "
+                "already, or is past them. Does the address match the files of two instruments, "
+                "or was a clock set?",
+            )
 
-    def _add(self, records: Records) -> None:
+    def _parse(self, text: Text, rules: Rules) -> Imported:
+        """One torn line must not keep out all that follow it."""
+        failures: list[InputError] = []
+        while True:
+            try:
+                imported = read_content(text, rules)
+            except InputError as error:
+                failures.append(error)
+                found = re.match(rf"{re.escape(str(text.path))}, line (\d+): (?!.*--)", str(error))
+                if found is None or len(failures) > _MOST_BAD_LINES:
+                    raise failures[0] from None
+                lines = text.content.split("\n")
+                lines[int(found[1]) - 1] = ""
+                text = Text(text.path, "\n".join(lines))
+            else:
+                self.warnings |= {str(e): f"{e} That line is not recorded." for e in failures}
+                return imported
+
+    def _add(self, records: Records) -> int:
         order = np.argsort(records.time, kind="stable")
         time = records.time[order]
         if self.latest is None or time[-1] >= self.latest.time[-1]:
@@ -117,6 +156,7 @@ class Watch:
             self.waiting.append(records.rows(order[new]))
             self.waiting.sort(key=lambda one: int(one.time[0]))
             self._taken = np.sort(np.append(self._taken, time[new]))
+        return int(new.sum())
 
     def forget(self) -> None:
         """Bound the memory: what is two days older than the newest reading counts as taken."""

@@ -60,7 +60,7 @@ def test_a_table_has_units_and_no_formulas(cli, run):
     assert first == {
         "time": "2023-10-29T02:59:58.999999+02:00",
         "Count (cm-3)": "0.30000000000000004",
-        "ratio": "1",
+        "ratio (-)": "1",
         "status": "'=1+1",
         "Count_flags": "",
         "ratio_flags": "",
@@ -85,7 +85,7 @@ def test_one_netcdf_file_has_every_stream(cli, run):
 
 def test_chosen_channels_and_times(cli, run):
     cli("export run --stream cpc.ratio --from 2023-10-29T01:00Z --to 2023-10-29T01:30Z --out x.csv")
-    assert [list(row)[1:3] for row in table("x.csv")] == [["ratio", "ratio_flags"]] * 2
+    assert [list(row)[1:3] for row in table("x.csv")] == [["ratio (-)", "ratio_flags"]] * 2
 
 
 def at(second, flags=0, **values):
@@ -111,13 +111,13 @@ def test_streams_on_one_grid(cli, tmp_path, monkeypatch, part_values):
 
     assert [row["time"][11:16] for row in rows] == ["00:00", "00:01", "00:02", "00:03"]
     np.testing.assert_allclose(numbers("fast.x (ppb)"), [140 / 5, 70, np.nan, 205])
-    np.testing.assert_allclose(numbers("fast.x_coverage"), [5 / 6, 0.5, 0, 1], atol=1e-6)
+    np.testing.assert_allclose(numbers("fast.x_coverage (-)"), [5 / 6, 0.5, 0, 1], atol=1e-6)
     flags = [row["fast.x_flags"] for row in rows]
     assert flags == ["liquid_low", "low_coverage", "invalid missing", ""]
     assert numbers("fast.wind (degree)")[3] == pytest.approx(0, abs=1e-6)
-    assert numbers("slow.y") == [1, 2, 3, 5]
-    assert numbers("valves.in.z")[0] == pytest.approx(10)
-    assert numbers("valves.out.z")[0] == pytest.approx(40)
+    assert numbers("slow.y (-)") == [1, 2, 3, 5]
+    assert numbers("valves.in.z (-)")[0] == pytest.approx(10)
+    assert numbers("valves.out.z (-)")[0] == pytest.approx(40)
     cli("import grid.csv --out again")
     cli("export run --grid 1min --out grid.nc")
     with xarray.open_dataset("grid.nc") as grid:

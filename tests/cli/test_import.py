@@ -54,6 +54,14 @@ def test_tables_join_by_their_names_without_dates(cli):
     assert daq.open_run("run")["north"].x_flags.values.tolist() == [Flag.LATE, 0]
 
 
+def test_loggers_that_run_side_by_side_stay_apart(cli):
+    names = ("in/log", "out/log", "hobo_20345671", "hobo_20345672", "室内", "屋外")
+    for name in names:
+        write(f"data/{name}.csv", f"time,x\n2024-03-25 10:00,1\n2024-03-25 10:10,{len(name)}\n")
+    cli("import data --out run")
+    assert list(counts().values()) == [2] * 6
+
+
 @pytest.mark.parametrize(
     ("line", "message"),
     [
@@ -66,7 +74,7 @@ def test_tables_join_by_their_names_without_dates(cli):
 def test_nothing_is_written_if_anything_is_wrong(cli, line, message):
     write("data/ops.csv", vendors.OPS)
     write("data/nox.dat", vendors.IPORT)
-    write("broken.csv", vendors.TABLE.replace("11.75", "1l.75"))
+    write("broken.csv", vendors.TABLE.replace("11.75", "11.7.5"))
     Path("empty").mkdir()
     with pytest.raises(InputError, match=message):
         cli(f"import {line} --out run")

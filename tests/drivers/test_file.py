@@ -82,6 +82,7 @@ async def test_growth_rotation_and_a_restart_repeat_and_skip_nothing(lab):
         await lab.clock.sleep(20)
     assert values(first) + values(second) == [1, 2, 3, 45, 5, 6, 7, 8, 9, 10, 11]
     assert second.streams["log"].channel("y").units == "ppb"
+    assert "fill it" in second.events("gap")[0]["text"]
     assert first.events("disconnected") == second.events("disconnected") == []
 
 
@@ -105,7 +106,7 @@ async def test_a_file_that_is_renamed_or_goes_back_in_time(lab):
     ("fault", "message"),
     [
         (lambda lab: "", "Is the other program still writing"),
-        (lambda lab: lab.row("1.2.3"), "line 5: x: '1.2.3' is not a number"),
+        (lambda lab: "\0\0\0x\n", "NUL bytes"),
         (lambda lab: lab.row(9, ago=-7200), "times in the future"),
     ],
     ids=["silence", "damage", "future"],
@@ -123,6 +124,21 @@ async def test_a_file_that_stops_giving_readings_is_a_fault_and_a_gap(lab, fault
         await lab.write("log2.csv", 4, 5)
     assert values(feed) == [1, 2, 3, 4, 5]
     assert [gap["end"][11:19] for gap in feed.events("gap")] == ["10:04:20"]
+
+
+async def test_a_torn_line_or_a_second_instrument_gets_a_warning(lab, monkeypatch):
+    lab, warnings = lab(), []
+    monkeypatch.setattr("daq_drivers.file.log.warning", lambda _, text: warnings.append(text))
+    lab.append("log1.csv", "time,x\n")
+    await lab.write("log1.csv", 1)
+    async with lab.following() as feed:
+        await lab.write("log1.csv", 2, "3.3.3", 4)
+        lab.append("log2.csv", "time,x\n" + lab.row(7, ago=20))
+        await lab.write("log1.csv", 5)
+    assert values(feed) == [1, 2, 4, 5]
+    assert "line 4: x: '3.3.3' is not a number" in warnings[0]
+    assert "log2.csv: 1 readings are not recorded" in warnings[1]
+    assert len(warnings) == 2
 
 
 async def test_a_simulated_aim_export_becomes_live_scans():

@@ -1,8 +1,10 @@
 """Somebody's own table, or a network's, with a time column."""
 
+import io
 from zoneinfo import ZoneInfo
 
 import numpy as np
+import openpyxl
 import pytest
 
 from daq import Flag, InputError
@@ -44,6 +46,16 @@ def test_labels_give_names_and_units(read):
         ("year,month,day,hour,minute", "2024,3,25,14,0", "2024,3,25,14,30"),
         ("date,time", "20240325,1400", "20240325,1430"),
         ("datetime", "202403251400", "202403251430"),
+        ("date,period", "2024-03-25,14:00-14:30", "2024-03-25,14:30-15:00"),
+        ("date,period", "2024-03-25,14:00 - 14:30", "2024-03-25,14:30 - 15:00"),
+        ("date,time,half", "3/25/2024,2:00:00,PM", "3/25/2024,2:30:00,PM"),
+        ("Date,Run time,Clock", "2024-03-25,0:00:00,14:00", "2024-03-25,0:30:00,14:30"),
+        ("Time,Time (UTC)", *(f"2024-03-25 23:{m},2024-03-25 14:{m}" for m in ("00", "30"))),
+        ("Date-Time (EDT)", "03/25/2024 10:00", "03/25/2024 10:30"),
+        ("time", "2024-03-25 15:00:00 CET", "2024-03-25 15:30:00 CET"),
+        ("time", "25.03.24 14:00 Uhr", "25.03.24 14:30 Uhr"),
+        ("", "2024-03-25 14:00:00", "2024-03-25 14:30:00"),
+        ("time", "1,2024-03-25 14:00:00", "2,2024-03-25 14:30:00"),
         ("unix time", "1711375200", "1711377000"),
         ("timestamp", "1711375200000", "1711377000000"),
         ("date", "45376.5833333333", "45376.6041666667"),
@@ -146,12 +158,15 @@ def test_reserved_repeated_and_foreign_labels_keep_their_columns(read):
     ("text", "message"),
     [
         (TABLE.replace("11.75", "11.7.5"), "line 3: PM2.5: '11.7.5' is not a number"),
-        (TABLE.replace("03/25/2024,23:50", ",23:50"), "line 3: the time is missing"),
+        (TABLE.replace("03/25/2024,23:50", ",23:50"), "line 3: the date or time is missing"),
         (TABLE.replace("23:50:00", "25:50:00"), "line 3: '03/25/2024 25:50:00' is not a date"),
         (TABLE.replace("11.75,café", "11,75,café"), "line 3: 6 cells under 5 labels"),
         ("time,x\n01/02/2024 10:00,1\n", "--date-order"),
         ("time,x\n" + "".join(f"2024-03-25 10:00,{n}\n" for n in range(9)), "dropped the seconds"),
         (NETWORK.replace("-999,R,ugm-3", "20,R,ppb"), "line 7: .* several units"),
+        ("time,x\n15:02.3,1\n", "line 2, '15:02.3' under 'time' has no date"),
+        ("time,x\n24/06/14 10:00,1\n", "--date-order dmy or --date-order ymd"),
+        ("time,a,time,b\n2024-03-25 10:00,1,2024-03-25 10:05,2\n", "side by side"),
         ("elapsed,x\n1,2\n", "begins with 'elapsed,x'. Expected .* a column of dates and times"),
         ("", "is empty"),
     ],
@@ -186,6 +201,56 @@ def test_what_a_spreadsheet_leaves_in_cells(read):
 def test_readings_above_the_header_are_not_taken_for_a_title(read):
     imported = read("2024-03-25 09:00,7\ntime,x\n2024-03-25 10:00,1\n")
     assert "line 1: left out 1 rows above the header" in imported.notes[0]
+
+
+def test_a_year_of_two_digits_is_settled_by_the_span_or_by_the_future(read):
+    assert times(read("time,x\n24/06/14 10:00,1\n24/06/15 10:00,1\n"))[0][:10] == "2024-06-14"
+    assert times(read("time,x\n24/06/14 10:00,1\n", date_order="ymd"))[0][:10] == "2024-06-14"
+    assert times(read("time,x\n14/06/68 10:00,1\n", date_order="dmy"))[0][:10] == "2068-06-14"
+    assert "future" in " ".join(read("time,x\n14/06/68 10:00,1\n").notes)
+
+
+@pytest.mark.parametrize("title", ["UTC offset: +9", "All times GMT/BST", "Saved 10:00 UTC"])
+def test_a_zone_that_a_title_only_mentions_is_not_used(read, title):
+    imported = read(f"{title}\ntime,x\n2024-03-25 23:00,1\n", ZoneInfo("Asia/Tokyo"))
+    assert (times(imported), imported.zone) == (["2024-03-25T14:00"], None)
+
+
+def test_times_that_go_back_get_a_note(read):
+    rows = "".join(f"2024-03-25 {t},1\n" for t in ("11:30", "12:30", "01:30", "02:30"))
+    assert "01:30:00Z follows 2024-03-25T12:30" in " ".join(read(f"time,x\n{rows}").notes)
+
+
+def test_a_file_that_begins_in_the_second_of_two_hours(read):
+    imported = read("time,x\n2023-10-29 02:40,1\n2023-10-29 03:00,2\n", ZoneInfo("Europe/Berlin"))
+    assert times(imported) == ["2023-10-29T01:40", "2023-10-29T02:00"]
+
+
+def test_what_loggers_write(read):
+    imported = read(
+        'No,Date&Time,ms,CH1,"Temp, °F (LGR S/N: 2034)"\nNO.,Time,ms,degC,\n'
+        "1,2024/03/25 10:00:00,0,+ 21.3,-7999\n2,2024/03/25 10:00:00,500,-  0.5,E01\n"
+        "3,2024/03/25 10:00:01,0,+ 21.4,70.1\n"
+    )
+    (table,) = imported.records
+    assert np.diff(table.time).tolist() == [500_000, 500_000]
+    assert column(imported, "ch1") == [21.3, -0.5, 21.4]
+    assert [table.stream.channel(name).units for name in ("ch1", "temp")] == ["degC", "degF"]
+    assert table.flags["temp"].tolist() == [VOID, VOID, 0]
+
+
+def test_min_beside_max_is_no_minute(read):
+    imported = read("Date,Hour,Min,Max\n2024-03-25,9,12,30\n")
+    assert (times(imported), column(imported, "min")) == (["2024-03-25T09:00"], [12])
+
+
+def test_a_workbooks_percentages_are_read_as_shown(read):
+    book, file = openpyxl.Workbook(), io.BytesIO()
+    book.active.append(["time", "RH (%)"])
+    book.active.append(["2024-03-25 10:00", 0.45])
+    book.active["B2"].number_format = "0%"
+    book.save(file)
+    assert column(read(file.getvalue()), "rh") == [45]
 
 
 def test_limits(read, monkeypatch):
