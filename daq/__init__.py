@@ -66,7 +66,8 @@ if not TYPE_CHECKING:
     def __getattr__(name: str) -> object:
         if name not in _HOMES:
             raise AttributeError(f"module 'daq' has no attribute {name!r}")
-        return getattr(importlib.import_module(f"daq.{_HOMES[name]}"), name)
+        found = globals()[name] = getattr(importlib.import_module(f"daq.{_HOMES[name]}"), name)
+        return found
 
     def __dir__() -> list[str]:
         return [*__all__, "__version__"]

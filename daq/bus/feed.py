@@ -27,6 +27,7 @@ _TICK_INTERVAL = 1.0
 _MESSAGES_WHILE_TICKING = 1000
 _BATCH_VALUES = 20_000
 _PENDING_VALUES = 2_000_000
+_BACKLOG_MESSAGES = 64
 _LATE = int(Flag.LATE)
 
 
@@ -75,6 +76,11 @@ class Feed:
             return f"Readings are being dropped: {refusal}."
         return self._failure and f"Readings wait in memory: {self._failure}."
 
+    def is_backed_up(self) -> bool:
+        """Whether a source that can wait should, because disk or recorder are behind it."""
+        waiting = self.outbox.last - self.acknowledged
+        return self._pending_values > _PENDING_VALUES // 8 or waiting > _BACKLOG_MESSAGES
+
     def _refusal(self) -> str | None:
         if self._size > self.limit:
             return f"the outbox has reached its limit of {self.limit / 1e6:g} MB"
@@ -94,19 +100,20 @@ class Feed:
 
     def add(self, stream: str, reading: Reading) -> bool:
         """Hand over a reading, and tell whether it is late. Never waits."""
-        if refusal := self._refusal():
-            raise StorageFullError(refusal)
-        columns, progress = self._columns[stream], self._progress.streams[stream]
-        late = progress.until is not None and reading.time < progress.until
-        columns.add(reading, _LATE if late else 0)
+        if self._size > self.limit or self._pending_values > _PENDING_VALUES:
+            raise StorageFullError(self._refusal())
+        columns, progress, at = self._columns[stream], self._progress.streams[stream], reading.time
+        late = progress.until is not None and at < progress.until
+        rows = columns.add(reading, _LATE if late else 0)
         if not late:
-            progress.until = reading.time
-        if progress.newest is None or reading.time > progress.newest:
-            progress.newest = reading.time
+            progress.until = at
+        if progress.newest is None or at > progress.newest:
+            progress.newest = at
         self._pending_values += columns.width
-        if len(columns) * columns.width >= _BATCH_VALUES:
+        if rows == 1:
+            self._activity.set()
+        if rows * columns.width >= _BATCH_VALUES:
             self._close_batch(columns)
-        self._activity.set()
         return late
 
     def add_batch(self, batch: Batch) -> None:

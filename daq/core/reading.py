@@ -67,24 +67,52 @@ class Columns:
         self.stream = stream
         self.fingerprint = stream.fingerprint()
         self._layout = [(c.name, c.text, stream.width(c)) for c in stream.channels]
-        self._names = frozenset(channel.name for channel in stream.channels)
-        self._rows: list[list[Any]] = []
+        self._names = [channel.name for channel in stream.channels]
+        self._known = frozenset(self._names)
+        self._only_numbers = not any(text or width for _, text, width in self._layout)
+        self._times: list[int] = []
+        self._values: list[Any] = []
+        """Row after row."""
+        self._flags: dict[int, list[int]] = {}
+        """For the rows that have any."""
         self.width = sum(width or 1 for _, _, width in self._layout)
         """Values in one reading."""
 
     def __len__(self) -> int:
-        return len(self._rows)
+        return len(self._times)
 
-    def add(self, reading: Reading, flags: int = 0) -> None:
-        """Append a reading, with `flags` on every channel. A missing number is flagged invalid."""
+    def add(self, reading: Reading, flags: int = 0) -> int:
+        """Append a reading with `flags` on every channel, and tell how many there now are.
+
+        A missing number is flagged invalid.
+        """
+        time, values = int(reading.time), reading.values
+        if self._only_numbers and not (flags or reading.flags) and len(values) == self.width:
+            try:  # most readings are a few finite numbers, and nothing else
+                row = [*map(float, map(values.__getitem__, self._names))]
+            except (KeyError, TypeError):
+                pass
+            else:
+                if math.isfinite(sum(row)):
+                    self._values += row
+                    self._times.append(time)
+                    return len(self._times)
+        row, masks = self._checked(reading, flags)
+        if any(masks):
+            self._flags[len(self._times)] = masks
+        self._values += row
+        self._times.append(time)
+        return len(self._times)
+
+    def _checked(self, reading: Reading, flags: int) -> tuple[list[Any], list[int]]:
         values, own_flags = reading.values, reading.flags
-        if not (self._names.issuperset(values) and self._names.issuperset(own_flags)):
-            unknown = ", ".join(sorted({*values, *own_flags} - self._names))
+        if not (self._known.issuperset(values) and self._known.issuperset(own_flags)):
+            unknown = ", ".join(sorted({*values, *own_flags} - self._known))
             raise ValueError(f"stream {self.stream.name!r} has no channel {unknown}")
-        row: list[Any] = [int(reading.time)]
+        row, masks = [], []
         for name, text, width in self._layout:
             value: Any = values.get(name)
-            mask = int(own_flags.get(name, 0)) | flags
+            mask = int(own_flags.get(name, 0)) | int(flags)
             if text:
                 value, absent = storable_text(value), False
             elif width is None:
@@ -96,22 +124,22 @@ class Columns:
                 if len(value) != width:
                     raise ValueError(f"{name} has {len(value)} values, but its axis has {width}")
                 absent = not any(map(math.isfinite, value))
-            row += (value, mask | ABSENT if absent and not mask & _INVALID else mask)
-        self._rows.append(row)
+            row.append(value)
+            masks.append(mask | ABSENT if absent and not mask & _INVALID else mask)
+        return row, masks
 
     def take(self, seq: int) -> Batch:
         """Everything collected so far, numbered from `seq`."""
-        time, *columns = map(list, zip(*self._rows, strict=True))
-        self._rows = []
-        pairs = list(zip(self._layout, columns[::2], columns[1::2], strict=True))
-        return Batch(
-            self.stream.name,
-            self.fingerprint,
-            seq,
-            time,
-            {name: values for (name, _, _), values, _ in pairs},
-            {name: masks for (name, text, _), _, masks in pairs if not text},
-        )
+        time, cells, flagged = self._times, self._values, self._flags
+        self._times, self._values, self._flags = [], [], {}
+        values, flags = {}, {}
+        for index, (name, text, _) in enumerate(self._layout):
+            values[name] = cells[index :: len(self._layout)]
+            if not text:
+                flags[name] = column = [0] * len(time)
+                for row, masks in flagged.items():
+                    column[row] = masks[index]
+        return Batch(self.stream.name, self.fingerprint, seq, time, values, flags)
 
 
 def storable_text(value: object) -> str:
@@ -129,14 +157,14 @@ def check_batch(batch: Batch, stream: Stream) -> None:
     columns: Sequence[list[Any]] = [*batch.values.values(), *batch.flags.values()]
     if not rows or any(len(column) != rows for column in columns):
         raise ValueError("its columns are empty or differ in length")
-    if max(map(abs, [batch.seq, *batch.time])) >= 1 << 57:
+    if max(abs(batch.seq), -min(batch.time), max(batch.time)) >= 1 << 57:
         raise ValueError("a time or sequence number is out of range")
-    if any(min(masks) < 0 or max(masks) >= 1 << 32 for masks in batch.flags.values()):
+    if any(not 0 <= mask < 1 << 32 for masks in batch.flags.values() for mask in set(masks)):
         raise ValueError("a flag is out of range")
     for channel in stream.channels:
         column, width = batch.values[channel.name], stream.width(channel)
         if channel.text:
-            if any(text != storable_text(text) for text in column):
+            if any(text != storable_text(text) for text in msgspec.convert(column, set[str])):
                 raise ValueError(f"{channel.name} is not storable text")
         elif width is None:
             msgspec.convert(column, list[float | None])

@@ -3,7 +3,7 @@
 import contextlib
 import io
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -191,27 +191,48 @@ def _segment(group: h5py.Group, extent: Extent) -> Segment:
 
 
 def read_table(
-    path: Path, group: str, extent: Extent, start: int | None = None, end: int | None = None
+    path: Path,
+    group: str,
+    extent: Extent,
+    start: int | None = None,
+    end: int | None = None,
+    channels: Container[str] | None = None,
 ) -> Table:
-    """The rows of one group, from `start` to `end` inclusive."""
+    """The rows of one group, from `start` to `end` inclusive; of all channels, or of some."""
     with _reading(path) as file:
         stored = file[group]
         segment = _segment(stored, extent)
-        time = stored["time"][:]
+        if channels is not None:
+            chosen = tuple(c for c in segment.stream.channels if c.name in channels)
+            segment = Segment(
+                msgspec.structs.replace(segment.stream, channels=chosen), extent.number
+            )
+        time = _numbers(stored, "time", slice(None))
         rows = slice(
             0 if start is None else int(np.searchsorted(time, start, "left")),
             len(time) if end is None else int(np.searchsorted(time, end, "right")),
         )
-        columns = {"time": time[rows], "seq": stored["seq"][rows]}
+        columns = {"time": time[rows], "seq": _numbers(stored, "seq", rows)}
         for channel in segment.stream.channels:
             if channel.text:
                 columns[channel.name] = stored[channel.name].asstr()[rows]
             else:
                 for name in (channel.name, flags_name(channel.name)):
-                    columns[name] = stored[name][rows]
+                    columns[name] = _numbers(stored, name, rows)
         if len({len(column) for column in columns.values()}) != 1:
             raise ValueError(f"the datasets of {group} differ in length")
         return Table(segment, columns)
+
+
+def _numbers(group: h5py.Group, name: str, rows: slice) -> NDArray[Any]:
+    """`group[name][rows]`. For a day's few rows, h5py's objects cost more than the reading."""
+    dataset = h5py.h5d.open(group.id, name.encode())
+    shape = dataset.shape
+    if rows.indices(shape[0])[:2] != (0, shape[0]):
+        return np.asarray(h5py.Dataset(dataset)[rows])
+    numbers = np.empty(shape, dataset.dtype)
+    dataset.read(h5py.h5s.ALL, h5py.h5s.ALL, numbers)
+    return numbers
 
 
 def read_checked(path: Path, group: str, extent: Extent) -> Table:

@@ -2,7 +2,7 @@
 
 import contextlib
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -38,19 +38,24 @@ class Piece:
         before = start is not None and self.extent.last_time < start
         return not before and (end is None or self.extent.first_time <= end)
 
-    def read(self, start: int | None = None, end: int | None = None) -> Table:
-        """The rows from `start` to `end`, inclusive."""
+    def read(
+        self,
+        start: int | None = None,
+        end: int | None = None,
+        channels: Container[str] | None = None,
+    ) -> Table:
+        """The rows from `start` to `end`, inclusive. Other than `channels` may be left out."""
         if isinstance(self.source, Table):
             table = self.source
         else:
-            table = hdf5.read_table(self.source, self.group, self.extent, start, end)
+            table = hdf5.read_table(self.source, self.group, self.extent, start, end, channels)
         # The file may have been replaced by a longer one since the snapshot was taken.
         keep = table.columns["seq"] <= self.extent.last_seq
         if start is not None:
             keep &= table.columns["time"] >= start
         if end is not None:
             keep &= table.columns["time"] <= end
-        return table.rows(keep)
+        return table if keep.all() else table.rows(keep)
 
 
 class Snapshot:

@@ -7,19 +7,22 @@ import { get, pause } from "./api.js";
 import { channelsOf, chosenPeriod, chosenPoint, zoom } from "./choices.js";
 import { byId, keepList, make, setRemark, setText } from "./dom.js";
 import { duration, words } from "./format.js";
-import { draw } from "./plot.js";
+import { draw, loadPlotly } from "./plot.js";
 import { depositionCharts, partitionChart } from "./results.js";
 import { seriesCharts } from "./series.js";
 import { sizeCharts } from "./sizes.js";
-import { fractionsOf, hasSizes, isDecay, staleAfter } from "./streams.js";
+import { fractionsOf, hasSizes, isDecay } from "./streams.js";
 import { stamp, zoneName } from "./times.js";
 
 const PATIENCE = 600_000; // the first look at months of files takes minutes
+const PLOTLY_PATIENCE = 2000; // the events and tiles must not wait for it
 let dragging = false;
 
 export async function showCharts(overview, state) {
   if (overview.first === null) return;
   const period = chosenPeriod(overview);
+  const plotly = loadPlotly(); // while the server reads the files
+  const waited = Promise.race([plotly, pause(PLOTLY_PATIENCE)]).catch(() => {});
   const [results, series] = [[], []];
   for (const { description: stream, latest } of overview.streams) {
     const names = channelsOf(stream);
@@ -35,6 +38,8 @@ export async function showCharts(overview, state) {
     series.push(...seriesCharts(stream, names, history, view));
   }
   setText(byId("range"), `${stamp(period[0])} to ${stamp(period[1])}, ${zoneName}`);
+  await waited;
+  if (!window.Plotly) return;
   const charts = [...results, ...series];
   const cards = keepList(byId("charts"), charts, (chart) => chart.key, createCard);
   for (const [index, card] of cards.entries()) {
@@ -47,7 +52,7 @@ export async function showCharts(overview, state) {
 function doubtAbout(rows, stream, latest, period, { now }, state) {
   if (!state || !rows.length || period[1] < now) return "";
   const age = now - Math.min(...rows.map((row) => row.time));
-  if (age > staleAfter(state, stream.name, stream)) return `Not current: this is ${duration(age)} old.`;
+  if (age > (state.stale_after[stream.name] ?? 0)) return `Not current: this is ${duration(age)} old.`;
   const overtaken = rows.some((row) => latest.some((l) => l.point === row.point && l.time > row.time));
   return overtaken ? "Not current: later readings are not valid." : "";
 }

@@ -52,12 +52,12 @@ class Digest:
         return sum(trace.size() + 500 for trace in self.traces.values()) + 20_000
 
 
-def digest(table: Table, width: int, names: Collection[str] | None = None) -> Digest:
+def digest(table: Table, width: int, names: Collection[str], *, last_valid: bool) -> Digest:
     """Thin the size distribution and the single values (those in `names`) of a sorted table."""
     stream, time = table.segment.stream, table.columns["time"]
     steps = np.diff(time)
     rising = steps[steps > 0]
-    step = int(np.quantile(rising, 0.5, method="lower")) if len(rising) > 1 else 0
+    step = int(np.sort(rising)[(len(rising) - 1) // 2]) if len(rising) > 1 else 0
     holes = time[:-1][steps > GAP_STEPS * step] + step if step else time[:0]
     channels = [c for c in stream.channels if _is_drawn(c, names)]
     traces = {}
@@ -71,7 +71,7 @@ def digest(table: Table, width: int, names: Collection[str] | None = None) -> Di
             trace = Trace(time, values, flags).broken_at(holes)
             traces[Key(channel.name, channel.units, point, axis)] = thin(trace, width)
     valid = np.zeros(len(table), np.bool_)
-    for channel in _main_channels(stream):
+    for channel in _main_channels(stream) if last_valid else ():
         valid |= _is_valid(table, channel)
     return Digest(int(time[0]), int(time[-1]), step, traces, last_rows(table.rows(valid)))
 
@@ -104,10 +104,10 @@ def last_rows(table: Table) -> list[Row]:
     return [_row(table, int(np.flatnonzero(here)[-1]), p) for p, here in _points(table).items()]
 
 
-def _is_drawn(channel: Channel, names: Collection[str] | None) -> bool:
+def _is_drawn(channel: Channel, names: Collection[str]) -> bool:
     if channel.axis is not None:
         return channel.name == DNDLOGDP.name
-    return not channel.text and (names is None or channel.name in names)
+    return not channel.text and channel.name in names
 
 
 def _main_channels(stream: Stream) -> list[Channel]:

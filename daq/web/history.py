@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from daq.core.errors import InputError, suggest
 from daq.core.events import EVENTS
 from daq.core.flags import flag_names
-from daq.core.stream import Stream
+from daq.core.stream import DNDLOGDP, POINT, Stream
 from daq.storage.snapshot import Piece
 from daq.storage.windows import read_windows
 from daq.web.digest import Digest, Key, Row, digest, join, last_rows
@@ -61,12 +61,13 @@ class History:
             raise InputError(f"there is no stream {stream!r}. {suggest(stream, streams)}")
         width = bucket_width(end - start)
         start -= start % (2 * width)  # whole buckets, so that nothing outside hides a spike inside
-        digests = [
-            one
-            for piece in streams[stream]
-            if piece.extent.last_time >= start and piece.extent.first_time <= end
-            if (one := self._digest(piece, names, start, end, width)) is not None
-        ]
+        digests: list[Digest] = []
+        pieces = (piece for piece in streams[stream] if piece.overlaps(start, end))
+        for piece in sorted(pieces, key=lambda piece: -piece.extent.last_time):
+            # The last valid readings need every channel. Two pieces have every sampling point.
+            whole = len(digests) < 2 or not any(one.last_valid for one in digests)
+            if (one := self._digest(piece, frozenset(names), whole, start, end, width)) is not None:
+                digests.append(one)
         traces = [
             _plain(key, trace.rows(trace.time >= start))
             for key, trace in join(digests, names, width).items()
@@ -81,19 +82,19 @@ class History:
         return self._shelf
 
     def _digest(
-        self, piece: Piece, names: Collection[str], start: int, end: int, width: int
+        self, piece: Piece, names: frozenset[str], whole: bool, start: int, end: int, width: int
     ) -> Digest | None:
         start = max(piece.extent.first_time, start - start % (_BLOCK * width))
         end = min(piece.extent.last_time, end)
 
         def make() -> tuple[Digest | None, int]:
-            if not len(table := piece.read(start, end)):
+            drawn = None if whole else {*names, DNDLOGDP.name, POINT.name}
+            if not len(table := piece.read(start, end, drawn)):
                 return None, 500
-            # All of a file's channels, so that choosing another does not read the file again.
-            made = digest(table, width, None if isinstance(piece.source, Path) else names)
+            made = digest(table, width, names, last_valid=whole)
             return made, made.size()
 
-        return self._remembered(piece, (start, end, width), make)
+        return self._remembered(piece, (start, end, width, names, whole), make)
 
     def _describe(self, pieces: list[Piece]) -> dict[str, Any]:
         newest = sorted(pieces, key=lambda piece: piece.extent.last_time)[-2:]

@@ -78,8 +78,8 @@ async function refreshHistory() {
   if (!run.live) showTiles(null, overview);
   showEvents(overview.events);
   showChoices(overview);
-  if (window.Plotly) return showCharts(overview, state);
-  loadPlotly().then(askForHistory, (error) => showHistoryProblem(error.message, false));
+  await showCharts(overview, state);
+  if (!window.Plotly) loadPlotly().then(askForHistory, (error) => showHistoryProblem(error.message, false));
 }
 
 function showHistoryProblem(text, behind) {
