@@ -1,6 +1,7 @@
 """Sends a recorded run through the broker again, so that its derived streams are recomputed."""
 
 import asyncio
+import contextlib
 import logging
 import time
 from collections.abc import Callable, Iterator
@@ -21,12 +22,15 @@ from daq.runtime.config import Rig, parse_rig
 from daq.runtime.logfile import logging_to
 from daq.runtime.pipeline import Pipeline
 from daq.storage.folder import RunFolder
+from daq.storage.journal import Journal
 from daq.storage.snapshot import Snapshot
 from daq.storage.table import Table
 
 log = logging.getLogger(__name__)
 _STEP_VALUES = 50_000
 _BATCH_VALUES = 20_000
+_MOST_UNPROCESSED = 200  # entries of the journal
+_PATIENCE = 120.0
 Report = Callable[[int, int], None]
 """Told how many readings have been sent, and how many there are."""
 
@@ -155,13 +159,30 @@ async def _send(
         for name, end in ends.items():
             feed.settle(name, min(before, end))
         await feed.commit()
-        if not await pipeline.sender.catch_up(WINDOW, 120.0):
+        if not (await pipeline.sender.catch_up(WINDOW, _PATIENCE) and await _processed(pipeline)):
             raise DaqError(
                 f"the recorder takes no more readings. See {pipeline.folder.path}/daq.log."
             )
         report(sent, total)
     for name, end in ends.items():
         feed.settle(name, end)
+
+
+async def _processed(pipeline: Pipeline) -> bool:
+    """Wait for the processors, which are slower than the journal. False if they stand still."""
+
+    def position() -> tuple[int, int]:
+        with contextlib.closing(Journal(pipeline.folder.journal, write=False)) as journal:
+            return journal.processed()[0], journal.end()
+
+    reached, since = -1, time.monotonic()
+    while time.monotonic() - since < _PATIENCE:
+        done, end = await asyncio.to_thread(position)
+        if end - done <= _MOST_UNPROCESSED:
+            return True
+        reached, since = done, since if done == reached else time.monotonic()
+        await asyncio.sleep(0.1)
+    return False
 
 
 def _final_ticks(snapshot: Snapshot) -> dict[str, int]:
