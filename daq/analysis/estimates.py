@@ -4,12 +4,27 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import msgspec
 from numpy.typing import ArrayLike
 
-from daq.analysis.partition.result import Estimate
+from daq.physics.air import Array
 from daq.physics.propagation import Uncertain, propagate
 
 UPPER, LOWER = 1, -1
+
+
+class Estimate(msgspec.Struct, frozen=True):
+    """A value with its standard uncertainty and 95 % interval; a limit; or only a reason.
+
+    Below the detection limit `value` is None and `upper` is the limit (`lower`, if it is the gas
+    that was not detected). A value whose uncertainty is unknown has none, and a `reason`.
+    """
+
+    value: float | None = None
+    uncertainty: float | None = None
+    lower: float | None = None
+    upper: float | None = None
+    reason: str | None = None
 
 
 @dataclass(frozen=True)
@@ -67,6 +82,6 @@ def estimate(
     return Estimate(number.value, number.uncertainty, lower, upper)
 
 
-def finite(value: float) -> float | None:
+def finite(value: float | Array) -> float | None:
     """None in place of NaN."""
     return float(value) if math.isfinite(value) else None

@@ -2,14 +2,15 @@
 
 import math
 from dataclasses import dataclass
+from typing import Literal
 
+import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from daq.analysis.partition.result import ScansUsed
 from daq.analysis.source import Period, Scans, Source
 from daq.core.flags import Flag, flag_names
-from daq.core.times import SECOND, format_duration, iso
+from daq.core.times import SECOND, format_duration
 from daq.physics import distribution
 from daq.physics.air import Array
 from daq.physics.propagation import Scatter, Uncertain
@@ -22,6 +23,19 @@ _LONGEST_SPACING = 600 * SECOND
 _CUT_OFF = 0.1
 _DRIFT = 0.25
 _SPIKE = 3
+
+
+class ScansUsed(msgspec.Struct):
+    """The scans that stand for a sampling period. `text` says the same in a sentence."""
+
+    stream: str
+    basis: Literal["inside", "before_and_after", "one_side", "none"]
+    before: int
+    inside: int
+    after: int
+    covered: float
+    """The share of the period that scans inside it cover."""
+    text: str
 
 
 @dataclass(frozen=True)
@@ -94,7 +108,7 @@ def sampled_particles(source: Source, stream: str, period: Period, point: str | 
     for row in _spike(volumes, weights, groups):
         flags |= Flag.INCONSISTENT
         warnings.append(
-            f"The scan at {iso(int(near.time[row]))} is a spike, with "
+            f"The scan at {source.local(near.time[row])} is a spike, with "
             f"{volumes[row] * weights[row] / (volumes @ weights):.0%} of the mean volume. It is "
             "included, which is right only if the filter sampled it too."
         )

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from daq.analysis.wording import local_time
 from daq.core.errors import InputError, suggest
 from daq.core.flags import Flag
 from daq.core.stream import DNDLOGDP, POINT, Stream
+from daq.core.zones import parse_zone
 from daq.physics import distribution
 from daq.physics.air import Array
 from daq.processors.concentration import size_bins
@@ -63,6 +65,10 @@ class Source:
     def __init__(self, snapshot: Snapshot, context: Context) -> None:
         self.snapshot = snapshot
         self.context = context
+
+    def local(self, time: int | str) -> str:
+        """A time as a message words it: on the run's clock, as --from and --to are."""
+        return local_time(time, parse_zone(self.snapshot.info.timezone))
 
     def streams(self) -> dict[str, Stream]:
         """The latest description of each stream."""

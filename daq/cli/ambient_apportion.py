@@ -38,24 +38,24 @@ def apportion(
     date_order: arg.DateOrder = None,
     stamps: arg.Stamps = None,
     decimal: arg.Decimal = None,
+    year: arg.Year = None,
     example: methods.Example = False,
     figure: methods.Figure = None,
     as_json: arg.Json = False,
 ) -> None:
     """The sources' contributions to particle samples, by chemical mass balance."""
     from daq.analysis.ambient.apportion import Request, analyze_apportion
-    from daq.analysis.ambient.sources import ReadOptions
+    from daq.analysis.files import ReadOptions
 
     if not 0 < uncertainty_percent <= 100:
         raise InputError("--uncertainty-percent: it should be above 0, and at most 100.")
-    if not 0 <= profile_uncertainty_percent <= 100:
-        raise InputError("--profile-uncertainty-percent: it should be from 0 to 100.")
+    arg.within(profile_uncertainty_percent, "--profile-uncertainty-percent", 0, 100)
     if example:
         (data,) = out.examples(["species.csv"], data)
     if data is None:
         raise out.missing("a run or a table")
     request = Request(profiles, without or (), uncertainty_percent, profile_uncertainty_percent)
-    result = analyze_apportion(data, ReadOptions(zone, date_order, stamps, decimal), request)
+    result = analyze_apportion(data, ReadOptions(zone, date_order, stamps, decimal, year), request)
     result.simulated |= example
 
     def draw() -> "Plate":

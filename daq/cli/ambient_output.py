@@ -45,8 +45,6 @@ def deliver(
     draw: Callable[[], "Plate"],
 ) -> None:
     """Write the figure. Print JSON, or else by `show` and then the notes and warnings."""
-    import msgspec
-
     from daq.cli import console
 
     result.notes = list(dict.fromkeys(result.notes))
@@ -54,7 +52,7 @@ def deliver(
     if figure is not None:
         methods.write_figure(figure, draw().svg)
     if as_json:
-        console.print_json(msgspec.json.decode(msgspec.json.encode(result)))
+        console.print_json(console.as_plain_data(result))
         return
     if result.simulated:
         print("These results are from SIMULATED data.")

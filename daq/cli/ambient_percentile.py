@@ -42,13 +42,14 @@ def percentile(
     date_order: arg.DateOrder = None,
     stamps: arg.Stamps = None,
     decimal: arg.Decimal = None,
+    year: arg.Year = None,
     example: methods.Example = False,
     figure: methods.Figure = None,
     as_json: arg.Json = False,
 ) -> None:
     """Predict the 98th percentile of daily means from an annual mean."""
     from daq.analysis.ambient.percentile import Converter
-    from daq.analysis.ambient.sources import ReadOptions, is_run
+    from daq.analysis.files import ReadOptions, is_run
 
     if example:
         names = ["percentile_sites.csv", "percentile_network.csv"]
@@ -64,12 +65,11 @@ def percentile(
         raise InputError(f"--road: {data} gives the road's part. Use one or the other.")
     if data is not None and background is None and (is_run(data) or channel):
         raise InputError("--background is needed, to tell the road's part of the measured mean.")
-    converter = Converter(pollutant)
+    converter = Converter(pollutant, ReadOptions(zone, date_order, stamps, decimal, year))
     if network is not None:
         converter.refit(network)
     if data is not None and background is not None:
-        options = ReadOptions(zone, date_order, stamps, decimal)
-        converter.add_measured(data, options, channel, background, first_month)
+        converter.add_measured(data, channel, background, first_month)
     elif data is not None:
         converter.add_table(data)
     elif road is not None and background is not None:

@@ -18,19 +18,20 @@ def roadside(
     date_order: arg.DateOrder = None,
     stamps: arg.Stamps = None,
     decimal: arg.Decimal = None,
+    year: arg.Year = None,
     example: methods.Example = False,
     figure: methods.Figure = None,
     as_json: arg.Json = False,
 ) -> None:
     """Dispersion beside a road: C·U/Q, the vertical spread, and predictions."""
     from daq.analysis.ambient.roadside import analyze_roadside
-    from daq.analysis.ambient.sources import ReadOptions
+    from daq.analysis.files import ReadOptions
 
     if example:
         data, site = out.examples(["road.csv", "road_site.toml"], data, site)
     if site is None:
         raise out.missing("the site's file with --site")
-    result = analyze_roadside(data, site, ReadOptions(zone, date_order, stamps, decimal))
+    result = analyze_roadside(data, site, ReadOptions(zone, date_order, stamps, decimal, year))
     result.simulated |= example
 
     def draw() -> "Plate":

@@ -33,20 +33,24 @@ def stats(
     date_order: arg.DateOrder = None,
     stamps: arg.Stamps = None,
     decimal: arg.Decimal = None,
+    year: arg.Year = None,
     example: methods.Example = False,
     figure: methods.Figure = None,
     as_json: arg.Json = False,
 ) -> None:
     """Hourly, daily and annual means, the 98th percentile, and exceedances."""
-    from daq.analysis.ambient.sources import ReadOptions, open_measurements
+    from daq.analysis.ambient.sources import open_measurements
     from daq.analysis.ambient.stats import StatsResult, analyze_stats
+    from daq.analysis.files import ReadOptions
 
     if example:
         (data,) = out.examples(["station.csv"], data)
     if data is None:
         raise out.missing("a run or a table")
     result = StatsResult(first_month=first_month)
-    measurements = open_measurements(data, ReadOptions(zone, date_order, stamps, decimal), result)
+    measurements = open_measurements(
+        data, ReadOptions(zone, date_order, stamps, decimal, year), result
+    )
     averages = analyze_stats(measurements, result, channel or (), limit or ())
     result.simulated |= example
     result.means = None if means is None else averages.means(means)

@@ -18,19 +18,20 @@ def tunnel(
     date_order: arg.DateOrder = None,
     stamps: arg.Stamps = None,
     decimal: arg.Decimal = None,
+    year: arg.Year = None,
     example: methods.Example = False,
     figure: methods.Figure = None,
     as_json: arg.Json = False,
 ) -> None:
     """Vehicles' emission factors from measurements in a tunnel."""
-    from daq.analysis.ambient.sources import ReadOptions
     from daq.analysis.ambient.tunnel import analyze_tunnel
+    from daq.analysis.files import ReadOptions
 
     if example:
         data, site = out.examples(["tunnel.csv", "tunnel_site.toml"], data, site)
     if data is None or site is None:
         raise out.missing("a run or a table, and the site's file with --site")
-    result = analyze_tunnel(data, site, ReadOptions(zone, date_order, stamps, decimal))
+    result = analyze_tunnel(data, site, ReadOptions(zone, date_order, stamps, decimal, year))
     result.simulated |= example
 
     def draw() -> "Plate":

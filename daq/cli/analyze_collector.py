@@ -1,6 +1,5 @@
 """`daq analyze collector`."""
 
-import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -33,9 +32,7 @@ def collector(
     ] = None,
     start: analysing.From = None,
     end: analysing.To = None,
-    bands: Annotated[
-        str | None, typer.Option(metavar="NM,NM,...", help="The edges of the size bins.")
-    ] = None,
+    bands: analysing.Bands = None,
     friction_velocity_m_s: Annotated[
         float | None, typer.Option(help="For the model. Default: fitted.")
     ] = None,
@@ -63,10 +60,7 @@ def collector(
         if table or sites:
             raise InputError("--template only writes an empty table. Use it without --table.")
         write_template(template)
-        if as_json:
-            console.print_json({"template": str(template)})
-        else:
-            print(console.plain(f"Wrote {template}. Fill it in, then give it with --table."))
+        analysing.announce_template(template, as_json)
         return
     if run is None:
         raise InputError("name a RUN, or write an empty table with --template FILE.")
@@ -75,7 +69,7 @@ def collector(
         stream,
         point,
         analysing.period_of(source, start, end),
-        None if bands is None else _edges(bands),
+        analysing.edges_of(bands),
         None if max_gap is None else arg.duration_of(max_gap, "--max-gap"),
         friction_velocity_m_s,
         heated_friction_velocity_m_s,
@@ -84,16 +78,6 @@ def collector(
     result = analyze_collector(source, table, sites, settings)
     zone = source.snapshot.info.timezone
     analysing.deliver(source, ANALYSIS, result, as_json, lambda: _show(result, zone))
-
-
-def _edges(text: str) -> list[float]:
-    try:
-        edges = [float(part) for part in text.split(",")]
-    except ValueError:
-        edges = [math.nan]
-    if not all(1 <= edge <= 1e6 for edge in edges):
-        raise InputError(f"--bands: {text!r} should be diameters in nm, as in 100,200,500,1000.")
-    return edges
 
 
 def _show(result: "CollectorResult", zone: str) -> None:

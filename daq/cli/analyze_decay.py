@@ -7,7 +7,6 @@ import typer
 
 from daq.cli import analysing
 from daq.cli import arguments as arg
-from daq.core.errors import InputError
 
 if TYPE_CHECKING:
     from daq.analysis.decay.result import DecayBand, DecayPeriod, DecayResult, Interval
@@ -21,10 +20,7 @@ def decay(
         str | None,
         typer.Option(metavar="NAME", help="The windows of this name. Default: decay, if any."),
     ] = None,
-    bands: Annotated[
-        str | None,
-        typer.Option(metavar="NM,NM,...", help="Edges of the size bands, as in 50,100,200,400."),
-    ] = None,
+    bands: analysing.Bands = None,
     stream: analysing.StreamName = None,
     point: analysing.Point = None,
     air_change_uncertainty: Annotated[
@@ -37,12 +33,7 @@ def decay(
     from daq.analysis.decay.analyze import analyze_decay
     from daq.core.zones import parse_zone
 
-    try:
-        edges = None if bands is None else [float(edge) for edge in bands.split(",")]
-    except ValueError:
-        raise InputError(
-            f"--bands: {bands!r} should be diameters in nm, such as 50,100,200,400."
-        ) from None
+    edges = analysing.edges_of(bands)
     source = analysing.open_source(run, config)
     result = analyze_decay(
         source,

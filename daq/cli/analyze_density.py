@@ -37,12 +37,11 @@ def density(
     from daq.analysis.sampling_windows import find_window, numbered_windows
     from daq.analysis.source import Period
 
-    sampling.within(mass_ug, "--mass-ug", 1e-6, 1e9)
-    sampling.within(mass_uncertainty_ug, "--mass-uncertainty-ug", 0, 1e9)
-    sampling.within(air_volume_l, "--air-volume-l", 1e-6, 1e9)
-    sampling.within(flow_l_min, "--flow-l-min", 1e-6, 1e6)
-    sampling.within(air_uncertainty, "--air-uncertainty", 0, 50)
-    sampling.within(particle_uncertainty, "--particle-uncertainty", 0, 50)
+    arg.within(mass_ug, "--mass-ug", 1e-6, 1e9)
+    arg.within(mass_uncertainty_ug, "--mass-uncertainty-ug", 0, 1e9)
+    arg.within(air_volume_l, "--air-volume-l", 1e-6, 1e9)
+    arg.within(flow_l_min, "--flow-l-min", 1e-6, 1e6)
+    errors = sampling.uncertainties(air_uncertainty, particle_uncertainty)
     if (start is None) != (end is None) or (window is not None and start is not None):
         raise InputError("give the sampling period as either --window, or both --from and --to.")
     source = analysing.open_source(run, config)
@@ -54,7 +53,6 @@ def density(
         except InputError as error:
             raise InputError(f"--window (or --from and --to): {error}") from None
         period = Period(windows[label].start, windows[label].end, label)
-    errors = air_uncertainty / 100, particle_uncertainty / 100
     weighing = Weighing(mass_ug, mass_uncertainty_ug, air_volume_l, flow_l_min, *errors)
     result = analyze_density(source, period, weighing, stream, point)
     note = sampling.uncertainty_note(*errors)

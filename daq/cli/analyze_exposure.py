@@ -1,11 +1,11 @@
 """`daq analyze exposure`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from daq.cli import analysing, methods, sampling
+from daq.cli import analysing, methods
 from daq.cli import arguments as arg
 from daq.core.errors import InputError
 
@@ -34,32 +34,35 @@ def exposure(
     config: analysing.OtherConfig = None,
     tz: arg.Zone = None,
     date_order: arg.DateOrder = None,
+    stamps: arg.Stamps = None,
+    decimal: arg.Decimal = None,
+    year: arg.Year = None,
     example: methods.Example = False,
     figure: methods.Figure = None,
     as_json: arg.Json = False,
 ) -> None:
     """Doses of a semi-volatile compound, from measured particles or a modelled house."""
-    import msgspec
-
     from daq.analysis.exposure.analyze import analyze_exposure
     from daq.analysis.exposure.measured import from_run
     from daq.analysis.exposure.plan import parse_plan
+    from daq.analysis.files import ReadOptions, is_run, read_toml
     from daq.analysis.results import Provenance
     from daq.cli import console
     from daq.cli.exposure_tables import show
-    from daq.core.zones import local_zone_name
     from daq.processors.context import Context
     from daq.runtime.config import load_rig
 
     scenarios, data = _sort_inputs(inputs or [], example, gas_ug_m3)
-    is_run = data is not None and (data.is_dir() or data.suffix.lower() == ".h5")
-    _refuse_unless(is_run, "a run", {"--from": start, "--to": end, "--point": point})
-    is_file = data is not None and not is_run
-    _refuse_unless(is_file, "a file of scans", {"--tz": tz, "--date-order": date_order})
+    options = ReadOptions(tz, date_order, stamps, decimal, year)
+    of_run = data is not None and is_run(data)
+    _refuse_unless(of_run, "a run", {"--from": start, "--to": end, "--point": point})
+    of_file = data is not None and not of_run
+    given = dict.fromkeys(options.only_for_files(), "given")
+    _refuse_unless(of_file, "a file of scans", {"--tz": tz, **given})
     _refuse_unless(data is not None, "a run or a file of scans", {"--stream": stream})
-    table = {"gas_ug_m3": gas_ug_m3} if scenarios is None else _read_table(scenarios)
+    table = {"gas_ug_m3": gas_ug_m3} if scenarios is None else read_toml(scenarios)
 
-    source = analysing.open_source(data, config) if data and is_run else None
+    source = analysing.open_source(data, config) if data and of_run else None
     context = source.context if source else load_rig(config).context if config else Context()
     try:
         plan = parse_plan(table, context, measured=data is not None)
@@ -72,8 +75,8 @@ def exposure(
     elif data is not None:
         from daq.analysis.exposure.file import from_file
 
-        measured = from_file(data, tz or local_zone_name(), date_order, stream, context)
-    provenance = Provenance.of(source) if source else _without_run(context, is_file)
+        measured = from_file(data, options, stream, context)
+    provenance = Provenance.of(source) if source else _without_run(context, of_file)
     named = {"scenarios": scenarios and scenarios.name, "data": data and data.name, "point": point}
     result = analyze_exposure(plan, measured, provenance, named)
 
@@ -84,7 +87,7 @@ def exposure(
     if source is not None:
         analysing.deliver(source, "exposure", result, as_json, lambda: show(result))
     elif as_json:
-        console.print_json(msgspec.json.decode(msgspec.json.encode(result)))
+        console.print_json(console.as_plain_data(result))
     else:
         show(result)
         for warning in result.warnings:
@@ -111,7 +114,7 @@ def _sort_inputs(
             "give the gas concentration in either a file of scenarios, whose name ends in .toml, "
             "or --gas-ug-m3. --example writes such a file."
         )
-    sampling.within(gas_ug_m3, "--gas-ug-m3", 0, 1e6)
+    arg.within(gas_ug_m3, "--gas-ug-m3", 0, 1e6)
     if data and not data[0].exists():
         raise InputError(f"{data[0]} does not exist.")
     return next(iter(scenarios), None), next(iter(data), None)
@@ -121,13 +124,6 @@ def _refuse_unless(applies: bool, what: str, options: dict[str, str | None]) -> 
     for option, value in options.items():
         if value is not None and not applies:
             raise InputError(f"{option} is only for {what}.")
-
-
-def _read_table(path: Path) -> dict[str, Any]:
-    from daq.formats.text import read_text
-    from daq.formats.toml_text import LARGEST_TOML, parse_toml
-
-    return parse_toml(read_text(path, LARGEST_TOML).content, path)
 
 
 def _without_run(context: "Context", from_file: bool) -> "Provenance":

@@ -47,23 +47,17 @@ def partition(
     from daq.analysis.partition.filter import Settings
     from daq.analysis.partition.table import template_rows, write_lab_table
     from daq.analysis.results import store_result
-    from daq.cli import console
 
-    sampling.within(temperature_c, "--temperature-c", -70, 125)
-    sampling.within(gas_ug_m3, "--gas-ug-m3", 1e-9, 1e9)
-    sampling.within(air_uncertainty, "--air-uncertainty", 0, 50)
-    sampling.within(particle_uncertainty, "--particle-uncertainty", 0, 50)
+    arg.within(temperature_c, "--temperature-c", -70, 125)
+    arg.within(gas_ug_m3, "--gas-ug-m3", 1e-9, 1e9)
+    errors = sampling.uncertainties(air_uncertainty, particle_uncertainty)
     if template and table:
         raise InputError("give --template to write a table or --table to read one, not both.")
     sources = [analysing.open_source(run, config) for run in runs]
     if template:
         write_lab_table(template, template_rows(sources, window))
-        if as_json:
-            console.print_json({"template": str(template)})
-        else:
-            print(console.plain(f"Wrote {template}. Fill it in, then give it with --table."))
+        analysing.announce_template(template, as_json)
         return
-    errors = air_uncertainty / 100, particle_uncertainty / 100
     settings = Settings(compound, window, stream, point, temperature_c, gas_ug_m3, *errors)
     result = analyze_partition(sources, table, settings)
     for source in sources[1:]:

@@ -2,7 +2,6 @@
 
 import math
 from datetime import tzinfo
-from itertools import pairwise
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -19,9 +18,7 @@ def transmission(
     run: arg.RunPath,
     start: analysing.From = None,
     end: analysing.To = None,
-    bands: Annotated[
-        str | None, typer.Option(metavar="NM,NM,...", help="The bands' edges: 50,100,200,400.")
-    ] = None,
+    bands: analysing.Bands = None,
     supply: Annotated[
         str, typer.Option(metavar="NAME", help="The supply's point, or its windows.")
     ] = "supply",
@@ -44,7 +41,7 @@ def transmission(
     from daq.core.zones import parse_zone
     from daq.runtime.moments import parse_moment
 
-    edges = () if bands is None else _edges(bands)
+    edges = analysing.edges_of(bands) or ()
     if not 0.1 <= air_changes < math.inf:
         raise InputError("--air-changes: it should be 0.1 or more.")
     if supply == (chamber or "chamber"):
@@ -60,16 +57,6 @@ def transmission(
     result = analyze_transmission(source, request)
     zone = parse_zone(source.snapshot.info.timezone)
     analysing.deliver(source, "transmission", result, as_json, lambda: _show(result, zone))
-
-
-def _edges(text: str) -> list[float]:
-    try:
-        edges = [float(part) for part in text.split(",")]
-    except ValueError:
-        edges = []
-    if len(edges) < 2 or not all(0 < a < b < math.inf for a, b in pairwise(edges)):
-        raise InputError(f"--bands: {text!r} should be rising diameters in nm, as in 50,100,200.")
-    return edges
 
 
 def _with_interval(value: float | None, interval: tuple[float, float] | None) -> str:

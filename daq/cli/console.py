@@ -7,7 +7,8 @@ import re
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from datetime import datetime, tzinfo
+from datetime import tzinfo
+from typing import Any
 
 from rich.console import Console, RenderableType
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
@@ -55,6 +56,13 @@ def print_json(result: object) -> None:
     print(json.dumps(result, indent=2, allow_nan=False))
 
 
+def as_plain_data(result: object) -> Any:
+    """A result as dictionaries and lists, with None for each NaN."""
+    import msgspec
+
+    return msgspec.json.decode(msgspec.json.encode(result))
+
+
 def table_of(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> Table:
     """A table without borders."""
     table = Table(box=None, pad_edge=False, header_style="bold")
@@ -94,7 +102,9 @@ def quantity(value: float | str | list[float | None] | None, units: str) -> str:
 
 def local(moment: str, zone: tzinfo) -> str:
     """An ISO time as it reads on a clock in `zone`."""
-    return f"{datetime.fromisoformat(moment).astimezone(zone):%Y-%m-%d %H:%M:%S}"
+    from daq.analysis.wording import local_time
+
+    return local_time(moment, zone)
 
 
 @contextlib.contextmanager

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import msgspec
 import numpy as np
 
 from daq.analysis.collector.analyze import analyze_collector
@@ -31,11 +30,11 @@ def conclude(run: Path, laboratory: Any, as_json: bool) -> None:
     results = dict(_analyses(source, laboratory))
     for name, result in results.items():
         store_result(run, name, result)
-    report = write_report([source], run / "report")
+    report = write_report([source], run / "report").page
     peaks = dict(_peak_concentrations(source))
     if as_json:
         paths = {"files": [str(path) for path in source.snapshot.files], "report": str(report)}
-        findings = msgspec.json.decode(msgspec.json.encode(results))
+        findings = console.as_plain_data(results)
         console.print_json({"origin": "simulated", "peak_number_cm3": peaks, **findings, **paths})
         return
     print("\nSIMULATED results: instruments, chamber and laboratory were all simulated.\n")

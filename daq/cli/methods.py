@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from daq.cli.arguments import new_file
 from daq.core.errors import InputError
 
 Example = Annotated[
@@ -23,7 +24,8 @@ def example_input(name: str) -> Path:
 
     path, content = Path(name), (resources.files("daq.examples") / "inputs" / name).read_bytes()
     if not path.exists():
-        write_new(path, content)
+        with new_file(path, "--example") as file:
+            file.write(content.decode())
     elif not path.is_file() or path.read_bytes() != content:
         raise InputError(f"{path} exists, and is not the example. Name it without --example.")
     console.errors.print(f"Using the example {path}.", soft_wrap=True)
@@ -36,15 +38,5 @@ def write_figure(path: Path, svg: str) -> None:
         raise InputError(f"--figure: the name {path} should end in .svg.")
     if path.is_file() and b"<dc:title>chamber-daq</dc:title>" in path.read_bytes()[:2000]:
         path.unlink()
-    write_new(path, svg.encode())
-
-
-def write_new(path: Path, content: bytes) -> None:
-    """Write a file that must not exist yet."""
-    try:
-        with path.open("xb") as file:
-            file.write(content)
-    except FileExistsError:
-        raise InputError(f"{path} exists already. Choose another name, or remove it.") from None
-    except OSError as error:
-        raise InputError(f"{path} cannot be written: {error.strerror}.") from None
+    with new_file(path, "--figure") as file:
+        file.write(svg)

@@ -22,9 +22,9 @@ def report(
 ) -> None:
     """Write one HTML page, with its figures as SVG and its tables as CSV."""
     from daq.cli import console
-    from daq.report.build import make_report
+    from daq.report.build import write_report
 
-    made = make_report([analysing.open_source(run, config) for run in runs], out)
+    made = write_report([analysing.open_source(run, config) for run in runs], out)
     if as_json:
         console.print_json(
             {

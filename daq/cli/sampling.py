@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from daq.core.errors import InputError
+from daq.cli.arguments import within
 
 if TYPE_CHECKING:
-    from daq.analysis.partition.result import Estimate
+    from daq.analysis.estimates import Estimate
 
 AirUncertainty = Annotated[
     float, typer.Option(metavar="PERCENT", help="The standard uncertainty of the air volumes.")
@@ -19,10 +19,11 @@ ParticleUncertainty = Annotated[
 ]
 
 
-def within(value: float | None, option: str, lowest: float, highest: float) -> None:
-    """Refuse an option's value outside its range, or NaN."""
-    if value is not None and not lowest <= value <= highest:
-        raise InputError(f"{option}: {value:g} should be from {lowest:g} to {highest:g}.")
+def uncertainties(air: float, particles: float) -> tuple[float, float]:
+    """The values of --air-uncertainty and --particle-uncertainty, checked."""
+    within(air, "--air-uncertainty", 0, 50)
+    within(particles, "--particle-uncertainty", 0, 50)
+    return air, particles
 
 
 def shown(estimate: "Estimate") -> str:

@@ -2,13 +2,15 @@
 
 import math
 import re
-from collections.abc import Collection, Iterator, Sequence
+import unicodedata
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
+from typing import Literal
 
 from daq.core.errors import InputError, suggest
-from daq.formats.cells import Row, is_missing, rows, to_number
+from daq.formats.cells import Row, is_missing, is_number, rows, to_number
 from daq.formats.text import read_text
 from daq.formats.workbook import is_workbook, read_sheets
 
@@ -16,11 +18,13 @@ LARGEST_TABLE = 50_000_000
 _MOST_ROWS = 1_000_000
 _HEADER_WITHIN = 50
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_COMMENT = re.compile(r"#(?![0-9])")  # "#1" is a name
+Decimal = Literal["point", "comma"] | None
 
 
 def column_key(label: str) -> str:
     """The same for "Peak area", "peak_area" and "Volume (L)", "volume_l"."""
-    spelt = label.lower().translate({0xB5: "u", 0x3BC: "u", 0xB2: "2", 0xB3: "3"})
+    spelt = unicodedata.normalize("NFKC", label).lower().replace("\N{GREEK SMALL LETTER MU}", "u")
     return re.sub(r"[^a-z0-9]", "", spelt)
 
 
@@ -31,8 +35,9 @@ class Record:
     where: str
     """The file and line, to begin a message with."""
     cells: dict[str, str]
-    decimal: str | None
-    """The table's decimal mark; None if it does not show whether "1,234" has one."""
+    decimal: str
+    doubtful: str = ""
+    """The marks of which the table does not show whether they separate decimals or thousands."""
 
     def text(self, column: str) -> str:
         """A cell; empty for a word such as "n/a"."""
@@ -44,13 +49,14 @@ class Record:
         cell = self.text(column)
         if not cell:
             return None
-        if self.decimal is None and "," in cell:
+        if _GROUPED.fullmatch(cell) and cell[-4] in self.doubtful:
+            mark = "comma" if "," in cell else "point"
             raise InputError(
-                f"{self.where}: {column}: {cell!r} could have a decimal comma or a thousands "
-                "separator. Write it with a decimal point and no separator."
+                f"{self.where}: {column}: {cell!r} could have a decimal {mark} or a thousands "
+                f"separator. Write it without a separator, or as {cell.replace(',', '.')}0."
             )
         try:
-            number = to_number(cell, self.decimal or ".")
+            number = to_number(cell, self.decimal)
         except ValueError as error:
             raise InputError(f"{self.where}: {column}: {error}.") from None
         if number < minimum:
@@ -74,18 +80,32 @@ class Table:
     notes: list[str]
 
 
-def read_table(path: Path, required: Sequence[str], optional: Sequence[str] = ()) -> Table:
-    """Read the rows below the first line that names the `required` columns."""
+def read_table(
+    path: Path,
+    required: Sequence[str],
+    optional: Sequence[str] = (),
+    *,
+    labels: Collection[str] = (),
+    decimal: Decimal = None,
+) -> Table:
+    """Read the rows below the first line that names the `required` columns.
+
+    Unless `decimal` is given, the numbers show the mark. The columns in `labels` are not asked,
+    since a sample may be called 1.2 in any country.
+    """
     known = {column_key(name): name for name in (*required, *optional)}
     best: list[str] = []
     notes: list[str] = []
     found_in: dict[str, Table] = {}
-    for place, lines in _candidates(path, notes):
+    for place, lines, doubtful in _candidates(path, notes):
         for header in islice(lines, _HEADER_WITHIN):
             names = [known.get(column_key(cell), "") for cell in header.cells]
             if set(required) <= set(names):
                 if place not in found_in:  # a table of one column fits every delimiter
-                    found_in[place] = _read_rows(place, header, names, lines, known.values())
+                    body = _read_rows(place, header, names, lines, known.values(), notes)
+                    marks = _marks(body.values(), labels, decimal, doubtful)
+                    records = [Record(where, cells, *marks) for where, cells in body.items()]
+                    found_in[place] = Table([name for name in names if name], records, notes)
                 break
             if len(set(names) - {""}) > len({known.get(column_key(c)) for c in best} - {None}):
                 best = header.cells
@@ -93,7 +113,7 @@ def read_table(path: Path, required: Sequence[str], optional: Sequence[str] = ()
         first, second = (place.removesuffix(", row") for place in list(found_in)[:2])
         raise InputError(f"{first} has such a table, and so has {second}. Put all rows in one.")
     for table in found_in.values():
-        return Table(table.columns, table.records, notes + table.notes)
+        return table
     found = {column_key(cell) for cell in best}
     missing = [name for name in required if column_key(name) not in found]
     seen = f"Its header has {', '.join(filter(None, best))}" if best else "No header was found"
@@ -102,11 +122,11 @@ def read_table(path: Path, required: Sequence[str], optional: Sequence[str] = ()
     )
 
 
-def _candidates(path: Path, notes: list[str]) -> Iterator[tuple[str, Iterator[Row]]]:
-    """The ways to see the file as rows: each sheet, or each delimiter."""
+def _candidates(path: Path, notes: list[str]) -> Iterator[tuple[str, Iterator[Row], str]]:
+    """The ways to see the file as rows, each sheet or delimiter, and the marks in doubt there."""
     if is_workbook(path):
         for sheet in read_sheets(path):
-            yield f"{sheet.path}, row", rows(sheet, "\t")
+            yield f"{sheet.path}, row", rows(sheet, "\t"), ","
     else:
         text = read_text(path, LARGEST_TABLE)
         if text.guessed_encoding:
@@ -115,13 +135,20 @@ def _candidates(path: Path, notes: list[str]) -> Iterator[tuple[str, Iterator[Ro
                 "wrong, save it as UTF-8 or .xlsx."
             )
         for delimiter in "\t;,|":
-            yield f"{path}, line", rows(text, delimiter, multiline=True)
+            # Where a point separates thousands, spreadsheets do not delimit with commas.
+            doubtful = "," if delimiter == "," else ",."
+            yield f"{path}, line", rows(text, delimiter, multiline=True), doubtful
 
 
 def _read_rows(
-    place: str, header: Row, names: list[str], lines: Iterator[Row], known: Collection[str]
-) -> Table:
-    notes = []
+    place: str,
+    header: Row,
+    names: list[str],
+    lines: Iterator[Row],
+    known: Collection[str],
+    notes: list[str],
+) -> dict[str, dict[str, str]]:
+    """Each row's cells, by its place. What is passed over goes into `notes`."""
     for label, name in zip(header.cells, names, strict=True):
         if name and names.count(name) > 1:
             raise InputError(f"{place} {header.line}: there are two columns {name!r}.")
@@ -131,8 +158,12 @@ def _read_rows(
             notes.append(f"{place} {header.line}: the column {label!r} is not used. {hint}".strip())
     body = []
     for row in lines:
-        if row.cells[0].startswith("#") or row.cells == header.cells:
-            continue  # a comment, or the header again where two tables were pasted together
+        if row.cells == header.cells:
+            continue  # two tables were pasted together
+        if _COMMENT.match(row.cells[0]):
+            if any(map(is_number, row.cells[1:])):
+                notes.append(f"{place} {row.line}: it begins with #, so its numbers are not used.")
+            continue
         if any(row.cells[len(names) :]):
             raise InputError(
                 f"{place} {row.line}: there are more cells than columns. Is a comma both the "
@@ -143,18 +174,24 @@ def _read_rows(
             raise InputError(f"{place} {row.line}: more than the limit of {_MOST_ROWS:,} rows.")
     if not body:
         raise InputError(f"{place} {header.line}: there are no rows below this header.")
-    cells = [{n: cell for n, cell in zip(names, row.cells, strict=False) if n} for row in body]
-    decimal = _decimal_mark({cell for row in cells for cell in row.values()})
-    records = [
-        Record(f"{place} {row.line}", c, decimal) for row, c in zip(body, cells, strict=True)
-    ]
-    return Table([name for name in names if name], records, notes)
+    return {
+        f"{place} {row.line}": {n: cell for n, cell in zip(names, row.cells, strict=False) if n}
+        for row in body
+    }
 
 
-def _decimal_mark(cells: set[str]) -> str | None:
-    """From a number whose mark cannot be a thousands separator. With both kinds, the point."""
+def _marks(
+    body: Iterable[dict[str, str]], labels: Collection[str], given: Decimal, doubtful: str
+) -> tuple[str, str]:
+    """The decimal mark, and those still in doubt.
+
+    It shows in a number whose mark cannot separate thousands. With both kinds, it is the point.
+    """
+    if given:
+        return "," if given == "comma" else ".", ""
+    cells = {cell for row in body for name, cell in row.items() if name not in labels}
     for mark in ".,":
         pattern = re.compile(rf"[+-]?[0-9]*\{mark}[0-9]+(?:[eE][+-]?[0-9]+)?")
         if any(pattern.fullmatch(cell) and not _GROUPED.fullmatch(cell) for cell in cells):
-            return mark
-    return None
+            return mark, ""
+    return ".", doubtful

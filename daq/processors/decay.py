@@ -13,7 +13,7 @@ from daq.core.flags import Flag
 from daq.core.options import Name, PositiveDuration
 from daq.core.options import Options as BaseOptions
 from daq.core.reading import Reading
-from daq.core.stream import DNDLOGDP, POINT, Attribute, Channel, Stream, diameter_axis
+from daq.core.stream import DNDLOGDP, Attribute, Channel, Stream, diameter_axis
 from daq.core.times import SECOND, micros
 from daq.physics import distribution
 from daq.physics.air import Air
@@ -26,6 +26,7 @@ from daq.processors.context import Context
 from daq.processors.decay_history import History
 from daq.processors.decay_quality import caveats, check_edges
 from daq.processors.inversion_options import TEMPERATURES_C
+from daq.processors.scan_inputs import check_point, is_at
 
 _NO_DECAY = int(Flag.INVALID | Flag.TOO_FEW_DATA)
 _ENDS = (("", ""), ("_lower", ", lower 95 % limit"), ("_upper", ", upper 95 % limit"))
@@ -59,7 +60,7 @@ class Decay(Processor):
     class Options(BaseOptions):
         input: Name
         bands_nm: Annotated[list[float], pydantic.AfterValidator(check_edges)] | None = None
-        point: str = "chamber"
+        point: Name = "chamber"
         air_change_uncertainty_percent: float = pydantic.Field(
             AIR_CHANGE_UNCERTAINTY * 100, ge=0, le=100
         )
@@ -84,9 +85,7 @@ class Decay(Processor):
                 stream.number_channel(channel, "L min-1" if key == "flow" else "degC")
         if stream.name != self.options.input:
             return
-        self._switched = stream.channel(POINT.name) is not None
-        if not self._switched and self.options.point != "chamber":
-            raise InputError(f"point: {stream.name!r} is not switched between points.")
+        check_point(stream, self.options.point)
         diameter, bounds = size_bins(stream)
         edges = self.options.bands_nm or [round(edge * 1e9, 9) for edge in default_edges(bounds)]
         self._bands = Bands(diameter, bounds, [edge * 1e-9 for edge in edges])
@@ -110,7 +109,7 @@ class Decay(Processor):
                 self._note(key, reading.time, reading.values[channel], reading.flags[channel])
         if stream != self.options.input:
             return ()
-        if self._switched and reading.values[POINT.name] != self.options.point:
+        if not is_at(reading, self.options.point):
             return ()
         flags = reading.flags[DNDLOGDP.name]
         if any(self._stale(key, reading.time) for key in self._conditions):

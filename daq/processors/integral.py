@@ -5,7 +5,6 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from daq.core.errors import InputError
 from daq.core.flags import Flag
 from daq.core.options import Name, PositiveDuration
 from daq.core.options import Options as BaseOptions
@@ -18,6 +17,7 @@ from daq.physics.time_integral import GAP_INTERVALS, scan_weights, usual_interva
 from daq.processors.base import Processor
 from daq.processors.concentration import size_bins
 from daq.processors.context import Context
+from daq.processors.scan_inputs import check_point, is_at
 
 _CHANNELS = (
     Channel("total", "s cm-3", "integral of the number concentration over time"),
@@ -71,22 +71,20 @@ class Integral(Processor):
     def accept(self, stream: Stream) -> None:
         options = self.options
         _, bounds = size_bins(stream)
-        self._switched = stream.channel(POINT.name) is not None
-        if options.point != "chamber" and not self._switched:
-            raise InputError(f"point: {stream.name!r} is not switched between points. Remove it.")
+        check_point(stream, options.point)
         self._factor = distribution.log_widths(bounds) * self._dilution
         self._input, self._lengths = stream, length_channels(stream)
         axes = (stream.axis("diameter"),)
         self._bins = Stream(self.name, (), axes).fingerprint()
         attributes: dict[str, Attribute] = {"dilution_factor": self._dilution}
-        if self._switched:
+        if stream.channel(POINT.name):
             attributes["point"] = options.point
         if options.max_gap:
             attributes["max_gap_s"] = options.max_gap
         self.output = Stream(self.name, _CHANNELS, axes, attributes, self.inputs)
 
     def process(self, stream: str, reading: Reading) -> Iterable[Reading]:
-        if self._switched and reading.values[POINT.name] != self.options.point:
+        if not is_at(reading, self.options.point):
             return []
         lengths = {name: reading.values[name] for name in self._lengths if reading.valid(name)}
         state, duration = self.state, scan_length(self._input, lengths)

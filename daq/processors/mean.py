@@ -19,6 +19,7 @@ from daq.processors.context import Context
 from daq.processors.scan_inputs import refuse_second_dilution
 
 _NOT_AVERAGED = ("_std", "_coverage", "_uncertainty")
+_ANGLES = ("degree", "degrees", "deg", "°")
 _PURGING = int(Flag.INVALID | Flag.PURGE)
 _FEWEST_SPACINGS = 3
 _MOST_EMPTY_PERIODS = 10_000
@@ -88,7 +89,15 @@ class Mean(Processor):
             if name not in numeric:
                 hint = suggest(name, numeric)
                 raise InputError(f"channels: {stream.name!r} has no number {name!r}. {hint}")
-        usual = [n for n in numeric if not n.endswith(_NOT_AVERAGED) and n != "duration"]
+            if numeric[name].units in _ANGLES:
+                raise InputError(
+                    f"channels: {name!r} is a direction: 350° and 10° would average to 180°."
+                )
+        usual = [
+            name
+            for name, channel in numeric.items()
+            if not (name.endswith(_NOT_AVERAGED) or name == "duration" or channel.units in _ANGLES)
+        ]
         if not (names := self.options.channels or usual):
             raise InputError(f"input: {stream.name!r} has no numbers to average.")
         return [numeric[name] for name in dict.fromkeys(names)]

@@ -1,6 +1,7 @@
 """`[compounds.NAME]`: a user's own compound, or other constants for a built-in one."""
 
 import dataclasses
+import re
 from collections.abc import Mapping
 from typing import Any, Self
 
@@ -77,6 +78,12 @@ class OwnCompound(Options):
         pressure = float(compound.partial_pressure(1e-9, compound.langmuir_temperature))
         constant = self.langmuir_constant_m3_ug / pressure
         return dataclasses.replace(compound, langmuir_constant=constant)
+
+
+def in_keys(reason: str) -> str:
+    """A model's caveat, naming the key of `[compounds.NAME]` in place of the library's field."""
+    keys = {attribute: key for key, (attribute, _) in _SCALED.items()} | {"koa": "log_koa"}
+    return re.sub(r"(?<=Give its )\w+", lambda found: keys.get(found[0], found[0]), reason)
 
 
 def find_compound(name: str, own: Mapping[str, OwnCompound]) -> Compound:

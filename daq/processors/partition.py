@@ -9,13 +9,14 @@ from daq.core.flags import Flag
 from daq.core.options import ChannelPath, Name, Positive, PositiveDuration
 from daq.core.options import Options as BaseOptions
 from daq.core.reading import Reading
-from daq.core.stream import POINT, Attribute, Channel, Stream
+from daq.core.stream import Attribute, Channel, Stream
 from daq.core.times import micros
 from daq.physics.partition import VOLUME_MODELS, Conditions
 from daq.processors.base import Processor
 from daq.processors.concentration import SUFFIX
 from daq.processors.context import Context
 from daq.processors.partition_models import DENSITY_CAVEAT, MODELS, answer
+from daq.processors.scan_inputs import check_point, is_at
 
 _QUANTITIES = {
     "fraction": ("1", "share on particles"),
@@ -40,7 +41,7 @@ class Partition(Processor):
         temperature_c: float | None = pydantic.Field(None, ge=-70, le=125)
         models: list[str] = pydantic.Field(default_factory=lambda: list(MODELS), min_length=1)
         organic_fraction: float = pydantic.Field(0.4, ge=0, le=1)
-        point: str = "chamber"
+        point: Name = "chamber"
         particles_stale_after: PositiveDuration = 900.0
         temperature_stale_after: PositiveDuration = 300.0
 
@@ -82,8 +83,7 @@ class Partition(Processor):
                 f"input: {stream.name!r} has no surface, volume and mass. Name the concentrations "
                 f"of a size distribution, such as {stream.name.removesuffix(SUFFIX) + SUFFIX!r}."
             )
-        if self.options.point != "chamber" and stream.channel(POINT.name) is None:
-            raise InputError(f"point: {stream.name!r} is not switched between points. Remove it.")
+        check_point(stream, self.options.point)
         self._material = str(stream.attributes.get("material", "unknown"))
         self.output = self._describe()
 
@@ -115,7 +115,7 @@ class Partition(Processor):
         return [self._gap(due, _STALE, f"{self.options.input} has no recent scan.")]
 
     def process(self, stream: str, reading: Reading) -> Iterable[Reading]:
-        if reading.values.get(POINT.name, self.options.point) != self.options.point:
+        if not is_at(reading, self.options.point):
             return []
         if stream == self._thermometer:
             value, flags = reading.values[self._channel], reading.flags[self._channel]

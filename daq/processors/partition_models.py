@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from daq.core.flags import Flag
 from daq.physics import partition
 from daq.physics.compounds import Compound
+from daq.processors.own_compounds import in_keys
 
 MODELS = ("langmuir", *(model for model in partition.MODELS if model != "langmuir"))
 SPHERE_CAVEAT = (
@@ -24,6 +25,11 @@ class Answer:
     caveats: list[str]
 
 
+def reasons(found: partition.Prediction) -> list[str]:
+    """Why it is missing; or else, why it is doubtful."""
+    return [in_keys(c.reason) for c in found.caveats if c.invalid or not found.invalid.any()]
+
+
 def answer(
     model: str, compound: Compound, conditions: partition.Conditions, *, spheres: bool
 ) -> Answer:
@@ -36,7 +42,7 @@ def answer(
         "uptake": float(found.uptake) * 1e9,
         "coverage": float(found.coverage),
     }
-    caveats = [caveat.reason for caveat in found.caveats if caveat.invalid or not found.invalid]
+    caveats = reasons(found)
     if spheres and model not in partition.VOLUME_MODELS and not found.invalid:
         caveats.append(SPHERE_CAVEAT)
     flags = dict.fromkeys(values, int(Flag.OUTSIDE_MODEL) if caveats else 0)

@@ -1,7 +1,5 @@
 """What processors that make one size distribution from another have to check and read."""
 
-import math
-
 import numpy as np
 
 from daq.core.errors import InputError
@@ -20,9 +18,14 @@ def bounds_of(stream: Stream, key: str, point: str = CHAMBER) -> Array:
         size_bins(stream)
     except InputError:
         raise InputError(f"{key}: {stream.name!r} is not a size distribution.") from None
+    check_point(stream, point)
+    return np.array(stream.axis("diameter").bounds, np.float64)
+
+
+def check_point(stream: Stream, point: str) -> None:
+    """Only an instrument that valves switch has other points than the chamber."""
     if point != CHAMBER and stream.channel(POINT.name) is None:
         raise InputError(f"point: {stream.name!r} is not switched between points. Remove the key.")
-    return np.array(stream.axis("diameter").bounds, np.float64)
 
 
 def refuse_second_dilution(name: str, context: Context) -> None:
@@ -36,13 +39,6 @@ def refuse_second_dilution(name: str, context: Context) -> None:
 def is_at(reading: Reading, point: str) -> bool:
     """Whether a reading is of `point`. Without valves, every reading is."""
     return bool(reading.values.get(POINT.name, point) == point)
-
-
-def positive(reading: Reading, channel: str) -> float | None:
-    """The value of a channel, if the reading has it, and it is valid and above zero."""
-    value = reading.values.get(channel)
-    usable = isinstance(value, int | float) and reading.valid(channel) and 0 < value < math.inf
-    return float(value) if usable and value else None
 
 
 def dndlogdp_of(reading: Reading, factor: float) -> Array:

@@ -35,16 +35,11 @@ class Report:
     simulated: bool
 
 
-def write_report(sources: Sequence[Source], out: Path | None = None) -> Path:
-    """Write the page, its figures and its tables into the folder `out`. Returns the page.
+def write_report(sources: Sequence[Source], out: Path | None = None) -> Report:
+    """Write the page, its figures and its tables into the folder `out`.
 
     For one run, `out` defaults to RUN/report; for a file NAME.h5, to NAME-report beside it.
     """
-    return make_report(sources, out).page
-
-
-def make_report(sources: Sequence[Source], out: Path | None = None) -> Report:
-    """As `write_report`, but says more about the outcome."""
     paths = [source.snapshot.path.resolve() for source in sources]
     if not paths:
         raise InputError("a report needs at least one run.")
@@ -122,7 +117,7 @@ def _chapter(run: ReportedRun, runs: list[ReportedRun]) -> Chapter:
     # Those about results first: a long list is folded after its first few.
     for section in sorted(sections, key=lambda section: section.title == "Events and gaps"):
         for text in section.warnings:
-            warnings.setdefault(run.localise(text), section.title)
+            warnings.setdefault(text, section.title)
     if warnings:
         items = [(subject, text) for text, subject in warnings.items()]
         sections.insert(1, Section("Warnings", [Warnings(items)]))

@@ -85,7 +85,9 @@ def _sites_figure(result: CollectorResult, sites: list[Site], simulated: bool) -
         _scale(axes, everything, 3)
         _draw(axes, site.bins, site.model, drawing.colour(site.heated), 2.8)
         about = [] if site.tilt_deg is None else [f"tilt {site.tilt_deg:.0f}°"]
-        about += [f"heated, {site.surface_temperature_c or 0:.0f} °C"] * site.heated
+        if site.heated:
+            celsius = site.surface_temperature_c
+            about.append("heated" if celsius is None else f"heated, {celsius:.0f} °C")
         name = short(site.name, 90 // max(columns, 2))
         axes.set_title(f"{drawing.letter(index)} {name}\n{', '.join(about)}".strip(), size=7.5)
         axes.tick_params(labelleft=index % columns == 0, labelbottom=index + columns >= len(sites))

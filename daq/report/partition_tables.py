@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 
-from daq.analysis.partition.result import Estimate, FilterResult, PartitionResult
+from daq.analysis.estimates import Estimate
+from daq.analysis.partition.result import FilterResult, PartitionResult
 from daq.report.content import Cell, Table, Value
 from daq.report.wording import flagged, model_name, remarks
 

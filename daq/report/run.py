@@ -1,7 +1,5 @@
 """A run, with all that the sections of a report read from it."""
 
-import re
-from datetime import datetime
 from functools import cached_property
 
 import numpy as np
@@ -16,14 +14,13 @@ from daq.analysis.source import Period, Source
 from daq.analysis.transmission.result import TransmissionResult
 from daq.core.errors import InputError
 from daq.core.events import EVENTS
-from daq.core.times import SECOND, from_datetime, to_datetime
+from daq.core.times import SECOND
 from daq.core.zones import parse_zone
 from daq.report.survey import Survey, Trace, survey
 from daq.storage.windows import read_windows
 
 _MOST_SCANS_TO_SEARCH = 5000
 _CLEAN = 1e-3
-_ISO_TIME = re.compile(r"\b\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(?:\.\d+)?Z")
 
 
 class ReportedRun:
@@ -114,20 +111,12 @@ class ReportedRun:
         long = start - self.span.start > self.span.end - start > 60 * SECOND
         return Period(start, self.span.end) if long else self.span
 
-    def localise(self, text: str) -> str:
-        """An analysis words its times in UTC."""
-        return _ISO_TIME.sub(lambda found: self.local(found[0]), text)
-
     def local(self, time: int | str) -> str:
-        """A time, or ISO text, on the run's clock. The offset tells a repeated hour apart."""
-        if isinstance(time, str):
-            try:
-                time = from_datetime(datetime.fromisoformat(time))
-            except ValueError:
-                return str(time)
-        moment = to_datetime(time, self.zone)
-        repeated = moment.replace(fold=0).utcoffset() != moment.replace(fold=1).utcoffset()
-        return f"{moment:%Y-%m-%d %H:%M:%S}" + (f"{moment:%z}" if repeated else "")
+        """On the run's clock. A stored result may have been edited, so its text may be no time."""
+        try:
+            return self.source.local(time)
+        except ValueError:
+            return str(time)
 
 
 def _micros(moment: np.datetime64) -> int:

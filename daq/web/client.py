@@ -14,6 +14,7 @@ from daq.core.errors import DaqError
 from daq.runtime.conductor import recall
 from daq.runtime.panel import Outcome, State
 from daq.storage.folder import RunFolder
+from daq.web.door import access_file
 
 T = TypeVar("T")
 _LIFE = 60.0
@@ -33,7 +34,7 @@ def _request(run: Path, route: str, body: bytes | None, reply: type[T]) -> T:
             )
         raise DaqError(text)
     try:
-        access = json.loads((folder.state / "dashboard.json").read_bytes())
+        access = json.loads(access_file(run).read_bytes())
         headers = {"Authorization": f"Bearer {access['token']}", "X-Daq-Client": "cli"}
         # Not urllib, which would hand the token to a proxy from the environment.
         connection = http.client.HTTPConnection(urlsplit(access["url"]).netloc, timeout=_LIFE + 5)

@@ -33,8 +33,3 @@ export function inOrder(streams) {
   const key = ({ description: { name, inputs } }) => (inputs || sources.has(name) ? 0 : 1) + path(name);
   return [...streams].sort((a, b) => (key(a) < key(b) ? -1 : 1));
 }
-
-/** The age beyond which a reading is stale. Means over a period come no oftener than that. */
-export function staleAfter(state, name, stream) {
-  return (state.stale_after[name] ?? 0) + 2e6 * (Number(stream?.attributes?.period_s) || 0);
-}

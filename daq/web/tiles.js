@@ -2,7 +2,7 @@
 
 import { byId, keepList, make, setPill, setRemark, setText } from "./dom.js";
 import { capital, duration, quantity, words } from "./format.js";
-import { isSwitched, numbersOf, staleAfter, unitsOf } from "./streams.js";
+import { isSwitched, numbersOf, unitsOf } from "./streams.js";
 import { stamp } from "./times.js";
 
 const SHOWN = 3;
@@ -40,7 +40,7 @@ function recordedTile(stream) {
 }
 
 function liveTile(status, state, stored, overview) {
-  const limit = staleAfter(state, status.stream, stored?.description);
+  const limit = state.stale_after[status.stream];
   const stale = status.time !== null && state.now - status.time > limit;
   const old = stale || status.state !== "ok";
   let values = [];

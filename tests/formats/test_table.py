@@ -34,6 +34,24 @@ def test_tables_as_people_save_them(tmp_path, content):
     assert read(tmp_path, content) == [("A", 1250.5, 10), ("B", 30, None)]
 
 
+def test_a_name_does_not_show_the_decimal_mark_and_the_user_may(tmp_path):
+    path, columns = tmp_path / "lab.csv", ["sample", "peak_area"]
+    path.write_text("sample;peak_area\n1.2;1.250\n")
+    with pytest.raises(InputError, match="thousands separator"):
+        values(read_table(path, columns, labels=["sample"]))
+    assert values(read_table(path, columns, labels=["sample"], decimal="point"))[0][1] == 1.25
+    assert read(tmp_path, "sample,peak_area\nA,1.250\n")[0][1] == 1.25
+
+
+def test_no_row_of_numbers_is_dropped_unsaid_as_a_comment(tmp_path):
+    (path := tmp_path / "lab.csv").write_text(
+        "ｓａｍｐｌｅ,peak_area\n#1,5\n#B,6\n# so, so\n", "utf-8"
+    )
+    table = read_table(path, ["sample", "peak_area"])
+    assert values(table) == [("#1", 5, None)]
+    assert table.notes == [f"{path}, line 3: it begins with #, so its numbers are not used."]
+
+
 def test_a_workbook_and_a_column_that_is_not_used(tmp_path):
     book = openpyxl.Workbook()
     sheet = book.create_sheet("results")
@@ -53,6 +71,7 @@ def test_a_workbook_and_a_column_that_is_not_used(tmp_path):
     ("content", "message"),
     [
         ("sample;peak_area\nA;1,250\n", "line 2: peak_area: '1,250' could have a decimal comma"),
+        ("sample;peak_area\nA;950\nB;1.250\n", "line 3: .* could have a decimal point"),
         ("sample;peak_area\nA;1.250\nB;0,5\n", "line 2: peak_area: '1.250' is not a number"),
         (CLEAN.replace("1250.5", "1250,5"), "line 2: there are more cells than columns"),
         (CLEAN.replace("30", "-3"), "line 3: peak_area: -3 should be at least 0"),

@@ -9,8 +9,8 @@ import numpy as np
 
 from daq.analysis.ambient.apportion_result import METHODS, Apportioned, ApportionResult, Mean
 from daq.analysis.ambient.balance import SampleBalance
-from daq.analysis.ambient.sources import ReadOptions
 from daq.analysis.ambient.species import Profiles, read_profiles, read_samples, species_key, tokyo
+from daq.analysis.files import ReadOptions
 from daq.core.errors import InputError, suggest
 
 _NAMED = 3
@@ -33,7 +33,11 @@ def analyze_apportion(path: Path, options: ReadOptions, request: Request) -> App
     result = ApportionResult()
     if request.profiles is None:
         result.notes.append("The profiles are Tokyo's of 1987, when some petrol was leaded.")
-    profiles = tokyo() if request.profiles is None else read_profiles(request.profiles, result)
+    profiles = (
+        tokyo()
+        if request.profiles is None
+        else read_profiles(request.profiles, options.decimal, result)
+    )
     profiles, unfitted = _without(profiles, request.without)
     samples = read_samples(path, options, profiles, result)
     shares = request.uncertainty_percent / 100, request.profile_uncertainty_percent / 100

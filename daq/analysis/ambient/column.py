@@ -3,14 +3,17 @@
 import math
 import re
 from dataclasses import dataclass
+from datetime import tzinfo
 
 import numpy as np
 
 from daq.ambient.averaging import HOUR_COVERAGE, Times, hourly_directions, hourly_means
 from daq.analysis.ambient.result import counted
+from daq.analysis.wording import local_time
 from daq.core.errors import InputError
-from daq.core.times import SECOND, format_duration, iso
+from daq.core.times import SECOND, format_duration
 from daq.physics.air import Array
+from daq.physics.time_integral import usual_interval
 
 HOUR = 3600.0
 _MOST_CONFLICTS = 0.05
@@ -23,6 +26,7 @@ class Column:
 
     name: str
     units: str
+    zone: tzinfo
     time: Times
     values: Array
     interval: float
@@ -68,11 +72,12 @@ def is_direction(name: str, units: str) -> bool:
 
 def usual_spacing(time: Times) -> float:
     """The median of the seconds from one reading to the next; infinite for a single one."""
-    steps = np.sort(np.diff(time)) / SECOND
-    return float(steps[(len(steps) - 1) // 2]) if len(steps) else math.inf
+    return usual_interval(np.diff(time) / SECOND) if len(time) > 1 else math.inf
 
 
-def in_order(name: str, time: Times, values: Array, warnings: list[str]) -> tuple[Times, Array]:
+def in_order(
+    name: str, time: Times, values: Array, zone: tzinfo, warnings: list[str]
+) -> tuple[Times, Array]:
     """Each time once. One that comes with different values has none."""
     order = np.argsort(time, kind="stable")
     once, starts = np.unique(time[order], return_index=True)
@@ -83,7 +88,7 @@ def in_order(name: str, time: Times, values: Array, warnings: list[str]) -> tupl
     if len(conflicts):
         text = (
             f"{name} has different values for the same time, at {counted(len(conflicts), 'time')} "
-            f"from {iso(int(once[conflicts[0]]))}."
+            f"from {local_time(once[conflicts[0]], zone)}."
         )
         if len(conflicts) > max(_MOST_CONFLICTS * len(once), 1):
             raise InputError(f"{text} Give each station its own column or file.")

@@ -107,9 +107,15 @@ class Measurements:
             coverage *= float(np.mean(here & (flags & _PURGING != _PURGING)))
         if entry.period:
             time, values = time[here], values[here]  # every point has a row for each period
-        time, values = in_order(place, time, values, self.result.warnings)
+        time, values = in_order(place, time, values, self.zone, self.result.warnings)
         return Column(
-            place, entry.units, time, values, entry.period or usual_spacing(time), coverage
+            place,
+            entry.units,
+            self.zone,
+            time,
+            values,
+            entry.period or usual_spacing(time),
+            coverage,
         )
 
     def _parts(self, entry: Entry, point: str) -> list[Part]:

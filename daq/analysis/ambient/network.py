@@ -14,7 +14,7 @@ from daq.ambient.regression import Fit
 from daq.analysis.ambient.result import AmbientResult, Estimate, counted
 from daq.analysis.ambient.units import folded
 from daq.core.errors import InputError
-from daq.formats.table import Table, read_table
+from daq.formats.table import Decimal, Table, read_table
 
 UNIT_SUFFIXES = {"ppm": "ppm", "ppb": "ppb", "mg_m3": "mg m-3", "ug_m3": "ug m-3"}
 _FEWEST, _FEW = 3, 10
@@ -50,11 +50,18 @@ class _Station:
 
 
 def read_with_units(
-    path: Path, required: Sequence[str], amounts: Sequence[str], optional: Sequence[str] = ()
+    path: Path,
+    decimal: Decimal,
+    required: Sequence[str],
+    amounts: Sequence[str],
+    optional: Sequence[str] = (),
 ) -> tuple[Table, list[tuple[str, str]]]:
     """A table whose `amounts` carry their units in the header; and their columns and units."""
     spellings = [f"{name}_{suffix}" for name in amounts for suffix in UNIT_SUFFIXES]
-    table, found = read_table(path, required, [*optional, *spellings]), []
+    table, found = (
+        read_table(path, required, [*optional, *spellings], labels=required, decimal=decimal),
+        [],
+    )
     for name in amounts:
         own = [
             (f"{name}_{s}", u) for s, u in UNIT_SUFFIXES.items() if f"{name}_{s}" in table.columns
@@ -68,9 +75,11 @@ def read_with_units(
     return table, found
 
 
-def refit_network(path: Path, published: Conversion, scale: Scale, result: AmbientResult) -> Refit:
+def refit_network(
+    path: Path, decimal: Decimal, published: Conversion, scale: Scale, result: AmbientResult
+) -> Refit:
     """Each roadside station is compared with the background stations of its area and year."""
-    kinds = _read(path, scale, result)
+    kinds = _read(path, decimal, scale, result)
     backgrounds = [(s.mean, s.p98) for stations in kinds["background"].values() for s in stations]
     roads, bases = [], []
     for place, stations in kinds["roadside"].items():
@@ -117,10 +126,12 @@ def _line(fit: Fit, mean: list[float], p98: list[float]) -> Line:
 
 
 def _read(
-    path: Path, scale: Scale, result: AmbientResult
+    path: Path, decimal: Decimal, scale: Scale, result: AmbientResult
 ) -> dict[str, dict[tuple[str, str], list[_Station]]]:
     """By kind, then by area and year."""
-    table, columns = read_with_units(path, ("station", "area", "kind"), ("mean", "p98"), ("year",))
+    table, columns = read_with_units(
+        path, decimal, ("station", "area", "kind"), ("mean", "p98"), ("year",)
+    )
     result.inputs.append(str(path))
     result.notes += table.notes
     factors = {name: scale(units, f"{path}: {name}") for name, units in columns}

@@ -8,9 +8,10 @@ import msgspec
 from daq.ambient.percentile import CONVERSIONS, OLDER_NO2, Conversion, predict
 from daq.analysis.ambient.network import Refit, read_with_units, refit_network
 from daq.analysis.ambient.result import AmbientResult
-from daq.analysis.ambient.sources import ReadOptions, open_measurements
+from daq.analysis.ambient.sources import open_measurements
 from daq.analysis.ambient.stats import StatsResult, analyze_stats
 from daq.analysis.ambient.units import MASSES, factor_between, parse_amount
+from daq.analysis.files import ReadOptions
 from daq.core.errors import InputError, suggest
 from daq.physics.gases import MOLAR_MASSES
 
@@ -45,7 +46,8 @@ class PercentileResult(AmbientResult, kw_only=True):
 class Converter:
     """Gathers one pollutant's predictions in `result`. Refit first, if at all."""
 
-    def __init__(self, pollutant: str) -> None:
+    def __init__(self, pollutant: str, options: ReadOptions) -> None:
+        self._options = options
         name = pollutant.upper()
         if name not in CONVERSIONS:
             raise InputError(f"--pollutant: {pollutant!r} is unknown. {suggest(name, CONVERSIONS)}")
@@ -65,7 +67,9 @@ class Converter:
     def refit(self, network: Path) -> None:
         """Fit the conversion to a table of stations."""
         result = self.result
-        result.refit = refit_network(network, result.conversion, self.scale, result)
+        result.refit = refit_network(
+            network, self._options.decimal, result.conversion, self.scale, result
+        )
         means = result.refit.background.mean
         self._check_size(str(network), sum(means) / len(means))
 
@@ -77,7 +81,9 @@ class Converter:
     def add_table(self, path: Path) -> None:
         """From a table of site, road and background."""
         try:
-            table, columns = read_with_units(path, ("site",), ("road", "background"))
+            table, columns = read_with_units(
+                path, self._options.decimal, ("site",), ("road", "background")
+            )
         except InputError as error:
             hint = " A time series needs --background." * ("'site' is missing" in str(error))
             raise InputError(f"{error}{hint}") from None
@@ -90,13 +96,12 @@ class Converter:
                 raise InputError(f"{record.where}: the background must be above zero.")
             self._add(record.text("site"), road, base, columns[1][1])
 
-    def add_measured(
-        self, path: Path, options: ReadOptions, channel: str | None, background: str, month: int
-    ) -> None:
+    def add_measured(self, path: Path, channel: str | None, background: str, month: int) -> None:
         """For each year of a station's data, whose mean less `background` is the road's part."""
         result, stats = self.result, StatsResult(first_month=month)
         base, stated = self._amount(background, "--background")
-        analyze_stats(open_measurements(path, options, stats), stats, [channel or result.pollutant])
+        data = open_measurements(path, self._options, stats)
+        analyze_stats(data, stats, [channel or result.pollutant])
         result.simulated, result.timezone = stats.simulated, stats.timezone
         result.inputs += stats.inputs
         result.notes += stats.notes

@@ -20,7 +20,8 @@ from daq.analysis.ambient.roadside_site import (
     Spread,
 )
 from daq.analysis.ambient.site import load_site
-from daq.analysis.ambient.sources import ReadOptions, open_measurements
+from daq.analysis.ambient.sources import open_measurements
+from daq.analysis.files import ReadOptions
 from daq.core.errors import InputError, suggest
 
 CROSSWIND, OBLIQUE = "crosswind", "oblique"

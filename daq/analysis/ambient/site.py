@@ -1,6 +1,5 @@
 """A site's TOML file, and the columns that it names, brought onto common periods."""
 
-import tomllib
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -19,13 +18,11 @@ from daq.analysis.ambient.units import (
     scale_of,
     spelt,
 )
+from daq.analysis.files import read_toml
+from daq.analysis.wording import local_time
 from daq.core.errors import InputError, suggest
 from daq.core.options import Options, parse_options
-from daq.core.times import iso
-from daq.formats.text import read_text
 from daq.physics.gases import MOLAR_MASSES
-
-_LARGEST_FILE = 1_000_000
 
 
 def _known_gas(name: str) -> str:
@@ -54,13 +51,9 @@ SiteT = TypeVar("SiteT", bound=Site)
 
 def load_site(path: Path, model: type[SiteT]) -> SiteT:
     """Read and check it."""
-    text = read_text(path, _LARGEST_FILE).content
+    table = read_toml(path)
     try:
-        return parse_options(model, tomllib.loads(text), "")
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}.") from None
-    except RecursionError:
-        raise InputError(f"{path}: its brackets are nested too deeply.") from None
+        return parse_options(model, table, "")
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -132,9 +125,10 @@ def within(column: Column, least: float, most: float) -> Column:
     """The same, unless it has an impossible value."""
     wrong = np.flatnonzero((column.values < least) | (column.values > most))
     if len(wrong):
+        when = local_time(column.time[wrong[0]], column.zone)
         allowed = f"from {least:g} to {most:g}" if most < np.inf else f"{least:g} or more"
         raise InputError(
-            f"{column.name} is {column.values[wrong[0]]:g} at {iso(int(column.time[wrong[0]]))}. "
+            f"{column.name} is {column.values[wrong[0]]:g} at {when}. "
             f"It should be {allowed}; leave a missing value empty."
         )
     return column

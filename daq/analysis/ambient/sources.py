@@ -1,35 +1,18 @@
 """Opens a run, or a file that `daq import` can read, as a field method's measurements."""
 
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
 
 from daq.analysis.ambient.input import Measurements
 from daq.analysis.ambient.result import AmbientResult
 from daq.analysis.ambient.rows import CALIBRATION_WORDS, Part
+from daq.analysis.files import ReadOptions, is_run
 from daq.core.errors import InputError
 from daq.core.events import EVENTS
-from daq.core.zones import local_zone_name, parse_zone
+from daq.core.zones import parse_zone
 from daq.formats.readers import read_file
-from daq.formats.rules import Rules
 from daq.storage.snapshot import Snapshot
 from daq.storage.table import flags_name
 from daq.storage.windows import read_windows
-
-
-@dataclass(frozen=True)
-class ReadOptions:
-    """What the user said about the data. Without `zone`: the data's own, or this computer's."""
-
-    zone: str | None = None
-    date_order: str | None = None
-    stamps: Literal["start", "end"] | None = None
-    decimal: Literal["point", "comma"] | None = None
-
-
-def is_run(path: Path) -> bool:
-    """Whether it is a run folder or one of a run's files."""
-    return path.is_dir() or path.suffix.lower() == ".h5"
 
 
 def open_measurements(path: Path, options: ReadOptions, result: AmbientResult) -> Measurements:
@@ -38,8 +21,8 @@ def open_measurements(path: Path, options: ReadOptions, result: AmbientResult) -
 
 
 def _open_run(path: Path, options: ReadOptions, result: AmbientResult) -> Measurements:
-    if options.date_order or options.stamps or options.decimal:
-        raise InputError(f"{path} is a run. --date-order, --stamps and --decimal are for tables.")
+    if given := options.only_for_files():
+        raise InputError(f"{path} is a run, and {given[0]} is only for tables.")
     snapshot = Snapshot(path)
     zone = options.zone or snapshot.info.timezone
     result.simulated = snapshot.info.origin == "simulated"
@@ -66,9 +49,7 @@ def _open_run(path: Path, options: ReadOptions, result: AmbientResult) -> Measur
 
 
 def _open_file(path: Path, options: ReadOptions, result: AmbientResult) -> Measurements:
-    zone = options.zone or local_zone_name()
-    rules = Rules(parse_zone(zone), options.date_order, options.stamps, decimal=options.decimal)
-    imported = read_file(path, rules)
+    zone, imported = options.zone_name, read_file(path, options.rules())
     whose = "" if options.zone else ", this computer's time zone. --tz names another"
     if imported.zone is None:
         about = f"Times and days are taken to be in {zone}{whose}."

@@ -10,11 +10,12 @@ import numpy as np
 from daq.ambient import tokyo_profiles
 from daq.analysis.ambient.input import Measurements
 from daq.analysis.ambient.result import AmbientResult
-from daq.analysis.ambient.sources import ReadOptions, is_run, open_measurements
+from daq.analysis.ambient.sources import open_measurements
 from daq.analysis.ambient.units import MASSES, folded, scale_of, spelt
+from daq.analysis.files import ReadOptions, is_run
 from daq.core.errors import InputError
 from daq.core.times import to_datetime
-from daq.formats.table import Record, read_table
+from daq.formats.table import Decimal, Record, read_table
 from daq.physics.air import Array
 
 MASS, IONS = "mass", ("so4", "no3", "nh4")
@@ -60,9 +61,11 @@ def tokyo() -> Profiles:
     return Profiles(list(t.SPECIES), list(t.SOURCES), list(t.GROUPS), t.FRACTIONS, unstated)
 
 
-def read_profiles(path: Path, result: AmbientResult) -> Profiles:
+def read_profiles(path: Path, decimal: Decimal, result: AmbientResult) -> Profiles:
     """A row for each source and species. A pair without one has none of that species."""
-    table = read_table(path, ("source", "species", "percent"), ("uncertainty_percent", "group"))
+    table = read_table(
+        path, ("source", "species", "percent"), ("uncertainty_percent", "group"), decimal=decimal
+    )
     result.inputs.append(str(path))
     result.notes += table.notes
     species: dict[str, str] = {}
@@ -106,7 +109,13 @@ def read_samples(
     if is_run(path):
         return _from_series(open_measurements(path, options, result), wanted)
     try:
-        table = read_table(path, ("species", "concentration", "units"), ("uncertainty", "sample"))
+        table = read_table(
+            path,
+            ("species", "concentration", "units"),
+            ("uncertainty", "sample"),
+            labels=["sample"],
+            decimal=options.decimal,
+        )
     except InputError as error:
         if "'species' is missing" not in str(error):
             raise

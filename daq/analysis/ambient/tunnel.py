@@ -10,7 +10,7 @@ from daq.ambient import tunnel
 from daq.ambient.regression import Fit, fit_linear
 from daq.analysis.ambient.result import Estimate, counted
 from daq.analysis.ambient.site import load_site
-from daq.analysis.ambient.sources import ReadOptions, open_measurements
+from daq.analysis.ambient.sources import open_measurements
 from daq.analysis.ambient.tunnel_periods import Campaign, read_campaign
 from daq.analysis.ambient.tunnel_site import (
     Emission,
@@ -20,6 +20,7 @@ from daq.analysis.ambient.tunnel_site import (
     TunnelResult,
     TunnelSite,
 )
+from daq.analysis.files import ReadOptions
 from daq.core.errors import InputError
 from daq.core.times import iso
 from daq.physics.air import Array

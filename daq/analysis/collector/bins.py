@@ -27,8 +27,6 @@ class Counts:
 
 def bin_counts(table: CollectorTable, bands: Sequence[float] | None, edges_nm: Array) -> Counts:
     """On `bands` (edges in nm) if given; else on the table's bins, or the instrument's edges."""
-    if bands is not None and (len(bands) < 2 or not all(0 < a < b for a, b in pairwise(bands))):
-        raise InputError("--bands: give rising diameters in nm, as in 100,200,500,1000.")
     everyone = table.sites + table.blanks
     bins, notes = list(pairwise(bands or ())), []
     if table.binned:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from daq.analysis.source import Period, Scans, Source
 from daq.core.errors import InputError, suggest
 from daq.core.flags import Flag
-from daq.core.times import SECOND, format_duration, iso, micros
+from daq.core.times import SECOND, format_duration, micros
 from daq.physics import distribution
 from daq.physics.air import Array
 from daq.physics.collection import bin_shares, subdivide
@@ -106,7 +106,8 @@ def integrate(
     parts = (shape @ bin_shares(scans.bounds, shape, subdivide(bounds, PARTS))).reshape(-1, PARTS)
     parts = np.where(parts.sum(axis=1, keepdims=True) > 0, np.maximum(parts, 0), 1.0)
     parts[[math.isnan(entry.integral) for entry in bins]] = np.nan
-    notes = _notes(whole, middle, spans, bins, max_gap)
+    when = f"From {source.local(whole.start)} to {source.local(whole.end)}"
+    notes = _notes(when, middle, spans, bins, max_gap)
     return Exposure(bins, parts / parts.sum(axis=1, keepdims=True), notes)
 
 
@@ -118,8 +119,8 @@ def _scans_around(
     starts = np.unique(inside.time)
     if len(starts) < 3:
         raise InputError(
-            f"{stream!r} has {len(starts)} valid scans from {iso(whole.start)} to "
-            f"{iso(whole.end)}. An exposure needs at least 3. Check its window."
+            f"{stream!r} has {len(starts)} valid scans from {source.local(whole.start)} to "
+            f"{source.local(whole.end)}. An exposure needs at least 3. Check its window."
         )
     max_gap = max_gap or GAP_INTERVALS * usual_interval(np.diff(starts) / SECOND)
     margin = micros(1.5 * max_gap)  # scans are found by their start, but count from their middle
@@ -156,12 +157,9 @@ def _judge(middle: Array, values: Array, weights: Array, length: float, flags: i
 
 
 def _notes(
-    whole: Period, middle: Array, spans: Array, bins: list[BinExposure], max_gap: float
+    when: str, middle: Array, spans: Array, bins: list[BinExposure], max_gap: float
 ) -> list[str]:
-    notes, when = (
-        [],
-        f"From {iso(whole.start // SECOND * SECOND)} to {iso(whole.end // SECOND * SECOND)}",
-    )
+    notes = []
     coverage = min((b.coverage for b in bins if math.isfinite(b.coverage)), default=1.0)
     if coverage < 1:
         notes.append(

@@ -8,6 +8,7 @@ from scipy.constants import zero_Celsius
 
 from daq.analysis.collector.exposure import PARTS, Exposure
 from daq.analysis.collector.result import Curve, Friction, Site
+from daq.analysis.estimates import finite
 from daq.core.flags import Flag, flag_names
 from daq.physics.air import Air, Array
 from daq.physics.collection import FRICTION_RANGE, fit_friction, subdivide
@@ -104,8 +105,3 @@ def _fit(model: Model, sites: list[tuple[Site, Exposure]], blank_area: Array) ->
         result.velocity_m_s = fit.velocity
     result.flags = flag_names(flags)
     return result
-
-
-def finite(value: float) -> float | None:
-    """A number for a result, which holds no NaN."""
-    return float(value) if math.isfinite(value) else None

@@ -14,6 +14,7 @@ _BINNED = ("lower_nm", "upper_nm", "count")
 _SIZES = (*_BINNED, "lower_um", "upper_um", "diameter_nm", "diameter_um")
 _PROPERTIES = ("area_cm2", "tilt_deg", "surface_temperature_c", "body_area", "window", "blank")
 _COLUMNS = ("site", *_SIZES, *_PROPERTIES, "simulated")
+_LABELS = ("site", "window")
 _RANGES = {
     "area_cm2": (1e-6, 1e5),
     "tilt_deg": (0, 180),
@@ -55,7 +56,9 @@ class Collector:
     @property
     def is_blank(self) -> bool:
         """As its column `blank` says, or else its name."""
-        return bool(self.properties.get("blank", _BLANK.search(self.name)))
+        return bool(
+            self.properties.get("blank", _BLANK.search(unicodedata.normalize("NFKC", self.name)))
+        )
 
 
 @dataclass(frozen=True)
@@ -89,7 +92,7 @@ def write_collector_table(
 
 def read_collector_table(path: Path, sites: Path | None = None) -> CollectorTable:
     """The counts in `path`. The properties of a site may be there, or in the table `sites`."""
-    table = read_table(path, ["site"], _COLUMNS[1:])
+    table = read_table(path, ["site"], _COLUMNS[1:], labels=_LABELS)
     binned = "count" in table.columns
     if binned == any(column.startswith("diameter") for column in table.columns):
         raise InputError(
@@ -107,7 +110,7 @@ def read_collector_table(path: Path, sites: Path | None = None) -> CollectorTabl
             collector.particles.append(diameter)
     more = Table([], [], [])
     if sites is not None:
-        more = read_table(sites, ["site"], (*_PROPERTIES, "simulated"))
+        more = read_table(sites, ["site"], (*_PROPERTIES, "simulated"), labels=_LABELS)
     for record in more.records:
         if (name := _site(record)) not in found:
             # Leaving it out would bias the body's mean or the blank, and zero would be a guess.

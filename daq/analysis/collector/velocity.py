@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from daq.analysis.collector.exposure import BinExposure, Exposure
-from daq.analysis.collector.model import finite
 from daq.analysis.collector.result import Body, Curve, Site, SiteBin, Velocity
+from daq.analysis.estimates import finite
 from daq.core.flags import Flag, flag_names
 from daq.physics.air import Array
 from daq.physics.net_count import net_count

@@ -138,7 +138,7 @@ def _total(scans: Scans) -> Array:
 def _decay(task: _Task, period: Period, chosen_by: str) -> DecayPeriod:
     source = task.source
     scans = source.scans(task.stream, period, task.point)
-    count, label = len(scans.time), f"From {iso(period.start // SECOND * SECOND)}"
+    count, label = len(scans.time), f"From {source.local(period.start)}"
     span = Period(int(scans.time[0]), int(scans.time[-1])) if count > 1 else period
     time = (scans.time - span.start) / SECOND
     ventilation = conditions.air_change_per_h(source, span)

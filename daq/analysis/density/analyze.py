@@ -20,17 +20,14 @@ _PLAUSIBLE = (50.0, 25_000.0)
 
 @dataclass(frozen=True)
 class Weighing:
-    """A filter's gain in weight, and its air: a volume, or else a steady flow.
-
-    The air's and the particles' uncertainties are relative.
-    """
+    """A filter's gain in weight, and its air: a volume, or else a steady flow."""
 
     mass_ug: float
     mass_uncertainty_ug: float | None = None
     air_volume_l: float | None = None
     flow_l_min: float | None = None
-    air_uncertainty: float = 0.0
-    particle_uncertainty: float = 0.0
+    air_uncertainty_percent: float = 0.0
+    particle_uncertainty_percent: float = 0.0
 
 
 def analyze_density(
@@ -47,7 +44,7 @@ def analyze_density(
         raise InputError("the sampling period has no length. Check --from and --to.")
     minutes = (period.end - period.start) / (60 * SECOND)
     litres = weighing.air_volume_l or (weighing.flow_l_min or 0.0) * minutes
-    air = Uncertain.of(litres, litres * weighing.air_uncertainty) * 1e-3
+    air = Uncertain.of(litres, litres * weighing.air_uncertainty_percent / 100) * 1e-3
     deviation = weighing.mass_uncertainty_ug
     mass = Uncertain.of(weighing.mass_ug, math.nan if deviation is None else deviation) * 1e-9
     stream = source.choose_distribution(stream)
@@ -55,7 +52,8 @@ def analyze_density(
     flags, warnings = sampled.flags, list(sampled.warnings)
     volume = unknown(sampled.used.text)
     if sampled.volume is not None:
-        volume = Quantity(sampled.volume * Uncertain.of(1.0, weighing.particle_uncertainty))
+        calibration = Uncertain.of(1.0, weighing.particle_uncertainty_percent / 100)
+        volume = Quantity(sampled.volume * calibration)
     density = derive(effective_density, Quantity(mass), volume, Quantity(air))
 
     if deviation is None:

@@ -1,6 +1,7 @@
 """What `daq analyze density` gives. It is stored as "density"."""
 
-from daq.analysis.partition.result import Estimate, ScansUsed
+from daq.analysis.estimates import Estimate
+from daq.analysis.filter_scans import ScansUsed
 from daq.analysis.results import Result
 
 

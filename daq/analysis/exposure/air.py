@@ -11,6 +11,7 @@ from daq.physics import distribution, indoor, partition
 from daq.physics.air import Air, Array
 from daq.physics.coagulation import Coagulation
 from daq.physics.deposition import Enclosure, wall_loss_rate
+from daq.processors.partition_models import reasons
 
 _EDGES = np.geomspace(1e-9, 1e-4, 101)
 _BOUNDS = np.column_stack([_EDGES[:-1], _EDGES[1:]])
@@ -77,7 +78,7 @@ def breathed_air(case: Case, measured: Measured | None) -> Breathed:
     )
     each = partition.predict(scenario.model, case.compound, conditions)
     fraction = float(partition.particle_fraction(each.ratio.sum(), 1.0))
-    caveats += [one.reason for one in each.caveats if one.invalid or not each.invalid.any()]
+    caveats += reasons(each)
     share = _shares(each.ratio)
     return Breathed(air, particles, surface, volume, gas, each.particle, share, fraction, caveats)
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.constants import hour, zero_Celsius
 
+from daq.analysis.estimates import finite
 from daq.analysis.exposure.air import Breathed, breathed_air
 from daq.analysis.exposure.caveats import caveats
 from daq.analysis.exposure.measured import Measured
@@ -106,11 +107,11 @@ def _compute(case: Case, measured: Measured | None, age_groups: list[str]) -> Sc
         surface_m2_m3=float(breathed.surface.sum()),
         surface_basis="sd" if case.material.specific_surface else "sphere",
         gas_ug_m3=breathed.gas * 1e9,
-        particle_ug_m3=_known(particle.sum() * 1e9),
-        particle_fraction=_known(breathed.fraction),
-        gas_skin_velocity_m_h=_known(gas_k * hour),
-        particle_skin_velocity_m_h=_known(breathed.share @ particle_k * hour),
-        lung_fraction={region: _known(breathed.share @ f) for region, f in kept.items()},
+        particle_ug_m3=finite(particle.sum() * 1e9),
+        particle_fraction=finite(breathed.fraction),
+        gas_skin_velocity_m_h=finite(gas_k * hour),
+        particle_skin_velocity_m_h=finite(breathed.share @ particle_k * hour),
+        lung_fraction={region: finite(breathed.share @ f) for region, f in kept.items()},
         doses=groups,
         diameter_nm=(particles.diameter * 1e9).tolist(),
         dndlogdp_cm3=(particles.number / widths * 1e-6).tolist(),
@@ -151,11 +152,7 @@ def _on_body(
 
 def _dose(rates: ArrayLike, person: doses.Person) -> Dose:
     rate = float(np.sum(np.asarray(rates)))
-    return Dose(_known(rate * hour * 1e9), _known(float(doses.daily_dose(rate, person)) * 1e9))
-
-
-def _known(value: float | Array) -> float | None:
-    return float(value) if math.isfinite(value) else None
+    return Dose(finite(rate * hour * 1e9), finite(float(doses.daily_dose(rate, person)) * 1e9))
 
 
 def _or_nan(value: float | None) -> float:

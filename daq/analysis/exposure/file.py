@@ -5,23 +5,20 @@ from pathlib import Path
 import numpy as np
 
 from daq.analysis.exposure.measured import Measured, mean_of
+from daq.analysis.files import ReadOptions
 from daq.analysis.source import Scans
 from daq.core.errors import InputError, suggest
 from daq.core.flags import Flag
 from daq.core.stream import DNDLOGDP
-from daq.core.zones import parse_zone
 from daq.formats.readers import read_file
-from daq.formats.rules import Rules
 from daq.physics import distribution
 from daq.processors.concentration import size_bins
 from daq.processors.context import Context
 
 
-def from_file(
-    path: Path, zone: str, date_order: str | None, stream: str | None, context: Context
-) -> Measured:
+def from_file(path: Path, options: ReadOptions, stream: str | None, context: Context) -> Measured:
     """All the valid scans of a file that `daq import` can read."""
-    imported = read_file(path, Rules(parse_zone(zone), date_order))
+    imported = read_file(path, options.rules())
     sized = [records for records in imported.records if records.stream.channel(DNDLOGDP.name)]
     chosen = [records for records in sized if stream in (None, records.stream.name)]
     if not chosen:
@@ -48,4 +45,4 @@ def from_file(
     notes = list(imported.notes)
     if context.dilution_factor and description.name not in context.dilution_factor:
         notes.append(f"No dilution_factor is applied: this file's stream is {description.name!r}.")
-    return mean_of(scans, imported.zone or zone, None, notes)
+    return mean_of(scans, imported.zone or options.zone_name, None, notes)

@@ -37,8 +37,8 @@ def analyze_partition(
     samples = [
         s for path, runs in groups.items() for s in attach(labs[path], runs, settings.window)
     ]
-    errors = (settings.air_uncertainty, settings.air_uncertainty, settings.particle_uncertainty)
-    scales = Scales(*(Uncertain.of(1.0, error) for error in errors))
+    air, particles = settings.air_uncertainty_percent, settings.particle_uncertainty_percent
+    scales = Scales(*(Uncertain.of(1.0, percent / 100) for percent in (air, air, particles)))
     filters = [evaluate(sample, compound, settings, scales) for sample in samples]
     measure_fits = fits.fit_measures(filters)
     best, ranking_warnings = fits.best_measure(filters, measure_fits)

@@ -32,7 +32,7 @@ _STEADY_K = 1.0
 
 @dataclass(frozen=True)
 class Settings:
-    """What the table does not say. The uncertainties are relative, and common to all filters."""
+    """What the table does not say. The uncertainties are common to all filters."""
 
     compound: str | None = None
     window: str = "filter"
@@ -41,8 +41,8 @@ class Settings:
     temperature_c: float | None = None
     gas_ug_m3: float | None = None
     """For the filters without a gas sample."""
-    air_uncertainty: float = 0.0
-    particle_uncertainty: float = 0.0
+    air_uncertainty_percent: float = 0.0
+    particle_uncertainty_percent: float = 0.0
 
 
 @dataclass(frozen=True)

@@ -4,21 +4,9 @@ from typing import Literal
 
 import msgspec
 
+from daq.analysis.estimates import Estimate
+from daq.analysis.filter_scans import ScansUsed
 from daq.analysis.results import Result
-
-
-class Estimate(msgspec.Struct, frozen=True):
-    """A value with its standard uncertainty and 95 % interval; a limit; or only a reason.
-
-    Below the detection limit `value` is None and `upper` is the limit (`lower`, if it is the gas
-    that was not detected). A value whose uncertainty is unknown has none, and a `reason`.
-    """
-
-    value: float | None = None
-    uncertainty: float | None = None
-    lower: float | None = None
-    upper: float | None = None
-    reason: str | None = None
 
 
 class Standard(msgspec.Struct):
@@ -51,19 +39,6 @@ class GasSample(msgspec.Struct):
     amount_ng: Estimate
     gas_ug_m3: Estimate
     flags: list[str]
-
-
-class ScansUsed(msgspec.Struct):
-    """The scans that stand for a sampling period. `text` says the same in a sentence."""
-
-    stream: str
-    basis: Literal["inside", "before_and_after", "one_side", "none"]
-    before: int
-    inside: int
-    after: int
-    covered: float
-    """The share of the period that scans inside it cover."""
-    text: str
 
 
 class ModelValue(msgspec.Struct):

@@ -58,6 +58,7 @@ class LabRow:
 
 
 COLUMNS = tuple(field.name for field in dataclasses.fields(LabRow))
+_LABELS = tuple(field.name for field in dataclasses.fields(LabRow) if field.type is str)
 
 
 def write_lab_table(path: Path, rows: Iterable[LabRow], *, simulated: bool = False) -> None:
@@ -107,7 +108,7 @@ class LabTable:
 
 def read_lab_table(path: Path) -> LabTable:
     """Read a table, and sort its rows by kind."""
-    table = read_table(path, COLUMNS[:1], COLUMNS[1:])
+    table = read_table(path, COLUMNS[:1], COLUMNS[1:], labels=_LABELS)
     if not {"peak_area", "amount_ng"} & set(table.columns):
         raise InputError(" ".join([f"{path}: it needs peak_area or amount_ng.", *table.notes]))
     kinds = {column_key(kind): kind for kind in KINDS}

@@ -63,7 +63,7 @@ def analyze_transmission(source: Source, request: Request) -> TransmissionResult
     supply, chamber = supply_and_chamber(source, stream, period, request.supply, request.chamber)
     warnings: list[str] = []
     if request.period is None and clean_at is None:
-        supply, chamber, warnings = while_supplied(supply, chamber)
+        supply, chamber, warnings = while_supplied(source, supply, chamber)
     if clean_at is not None:
         chamber = only(chamber, chamber.time >= clean_at)
     if len(np.unique(supply.time)) < FEWEST_SUPPLY or len(chamber.time) < FEWEST_CHAMBER:

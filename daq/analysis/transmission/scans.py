@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from daq.analysis.source import Period, Scans, Source
 from daq.core.errors import InputError, suggest
 from daq.core.stream import POINT
-from daq.core.times import iso, micros
+from daq.core.times import micros
 
 
 def only(scans: Scans, keep: NDArray[np.bool_]) -> Scans:
@@ -71,7 +71,7 @@ def scan_length(source: Source, stream: str, period: Period) -> int:
     return 0
 
 
-def while_supplied(supply: Scans, chamber: Scans) -> tuple[Scans, Scans, list[str]]:
+def while_supplied(source: Source, supply: Scans, chamber: Scans) -> tuple[Scans, Scans, list[str]]:
     """The longest stretch in which the supply has over a quarter of its upper decile."""
     total = np.nansum(supply.number, axis=1)
     on = total > np.quantile(total, 0.9) / 4 if len(total) else np.array([], bool)
@@ -85,8 +85,8 @@ def while_supplied(supply: Scans, chamber: Scans) -> tuple[Scans, Scans, list[st
     end = max(end - (end < len(on) - 1), begin)
     first, last = int(supply.time[begin]), int(supply.time[end])
     note = (
-        f"The supply was off or low for part of the run, so only {iso(first)} to {iso(last)} is "
-        "used. --from and --to choose another period."
+        f"The supply was off or low for part of the run, so only {source.local(first)} to "
+        f"{source.local(last)} is used. --from and --to choose another period."
     )
     supply, chamber = (only(s, (s.time >= first) & (s.time <= last)) for s in (supply, chamber))
     return supply, chamber, [note]
