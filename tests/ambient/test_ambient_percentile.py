@@ -59,3 +59,10 @@ def test_a_roadside_station_is_paired_by_area_and_year(ambient):
     assert "at least 3" in ambient.error("percentile --pollutant NO2 --network net.csv")
     ambient.write("net.csv", *rows, rows[-1])
     assert "line 12: this station" in ambient.error("percentile --pollutant NO2 --network net.csv")
+
+
+def test_decimal_is_for_a_table_of_sites_too(ambient):
+    ambient.write("sites.csv", "site;road (ppb);background (ppb)", "A;10,500;20")
+    assert "thousands" in ambient.error("percentile sites.csv --pollutant NO2")
+    (site,) = ambient.json("percentile sites.csv --pollutant NO2 --decimal comma")["results"]
+    assert site["road"] == approx(10.5)

@@ -12,7 +12,7 @@ import daq
 from daq.core.reading import Reading
 from daq.core.stream import POINT, Channel, Stream
 from daq.runtime import marks
-from support import commands
+from support import quick
 from support.runs import SECOND, T0, new_run, record
 
 
@@ -33,7 +33,7 @@ def test_a_simulated_station_needs_no_options(ambient):
     ambient.edit("rig.toml", 'at = "01:50"', 'every = "1h"')
     ambient.edit("rig.toml", '"10min"', '"4min"')
     ambient.edit("rig.toml", '"60s"', '"2min"')
-    commands.daq(
+    quick.daq(
         "run", "rig.toml", "--simulate", "--duration", "125min", "--speed", "max", "--out", "r"
     )
     found, run = ambient.json("stats r --means hourly"), daq.open_run("r")
@@ -133,3 +133,16 @@ def test_a_run_with_sampling_points_and_a_calibration_window(ambient):
     ]
     assert found["timezone"] == "Asia/Tokyo"
     assert "gas.no2@POINT" in ambient.error("stats r --channel no2")
+
+
+def test_dates_without_a_year(ambient):
+    record = "no 0561E+0 ppb no2 1200E-2 ppb nox 5730E-1 ppb flags 00000000"
+    ambient.write("42c.txt", *(f"{hour}:00 12-31 {record}" for hour in (10, 11, 12)))
+    (found,) = ambient.json("stats 42c.txt --tz UTC --year 2009 --channel no2")["results"]
+    assert (found["year"], found["mean"]) == (2009, 12)
+
+
+def test_a_message_has_the_time_on_the_stations_clock(ambient):
+    rows = (f"2025-01-06 {hour:02}:00,{value}" for hour, value in ((8, 1), (9, 2), (9, 3), (10, 1)))
+    ambient.write("a.csv", "time,no2 (ppb)", *rows)
+    assert "from 2025-01-06 09:00:00." in ambient.warnings("stats a.csv --tz Asia/Tokyo")

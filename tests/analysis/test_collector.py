@@ -15,7 +15,7 @@ from daq.core.errors import InputError
 from daq.core.flags import Flag
 from daq.physics.air import Air
 from daq.physics.three_layer import Wall, deposition_velocity
-from support.commands import daq
+from support.quick import daq
 from support.runs import SECOND, T0
 from support.wafers import AREA_CM2, SIZES, expected_counts, passed, room, rows_of
 

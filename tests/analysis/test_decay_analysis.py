@@ -12,8 +12,8 @@ from daq.core.options import parse_options
 from daq.processors.context import Context
 from daq.runtime.importing import import_files
 from daq.storage.snapshot import Snapshot
-from support.commands import daq
 from support.decays import FLOW, FRICTION, SHAPE, SMPS, at, bins, flows, scans, wall_per_h
+from support.quick import daq
 from support.runs import new_run, record
 
 HOURS = np.arange(-1, 3, 0.05)
@@ -107,6 +107,7 @@ def test_bands_beyond_the_range(run):
 def test_the_command(run):
     assert "50-100" in daq("analyze", "decay", run, "--bands", "50,100").stdout
     assert latest_result(run, "decay", DecayResult).decays[0].bands[0].upper_nm == 100
+    assert "in nm" in daq("analyze", "decay", run, "--bands", "0.05,0.1", code=2).stderr
 
 
 def imported(samples, name, tmp_path):

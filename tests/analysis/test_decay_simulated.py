@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from daq import open_run
-from support.commands import daq, daq_json
 from support.decays import FRICTION, wall_per_h
+from support.quick import daq, daq_json
+from support.rigs import SMPS
 
 RIG = """
 name = "decay"
@@ -17,13 +18,7 @@ air_change_per_h = 0.5
 source_for = "30min"
 source_number_cm3 = {source}
 friction_velocity_m_s = 0.05
-[instruments.smps]
-driver = "smps"
-classifier = {{ driver = "tsi-3080", address = "COM4" }}
-cpc = {{ driver = "tsi-3022", address = "COM3" }}
-dma = "3081"
-sheath_flow_l_min = 3.0
-aerosol_flow_l_min = 0.3
+{smps}
 count_time = "5s"
 [processors.decay]
 type = "decay"
@@ -34,7 +29,7 @@ input = "smps"
 @pytest.mark.parametrize(("source", "peak", "least"), [(1.5e4, 3e3, 2), (8e5, 1.3e5, 4)])
 def test_the_true_loss_rate_comes_back(tmp_path, source, peak, least):
     rig, run = tmp_path / "rig.toml", tmp_path / "run"
-    rig.write_text(RIG.format(source=source))
+    rig.write_text(RIG.format(source=source, smps=SMPS))
     daq("run", rig, "--simulate", "--speed", "max", "--duration", "3h", "--out", run)
     (decay,) = daq_json("analyze", "decay", run)["decays"]
     recorded = open_run(run)

@@ -4,8 +4,8 @@ from pytest import approx
 from daq.analysis.density.analyze import Weighing, analyze_density
 from daq.cli.analysing import open_source
 from daq.core.errors import InputError
-from support.commands import daq_json
 from support.filters import filter_run, scan
+from support.quick import daq_json
 
 WEIGHING = Weighing(mass_ug=96, mass_uncertainty_ug=3, flow_l_min=2)
 STEADY = [scan(minute, 1000) for minute in range(0, 60, 3)]
@@ -24,6 +24,14 @@ def test_the_command_follows_a_rising_concentration(tmp_path):
     found = result["effective_density_g_cm3"]
     assert (found["value"], found["uncertainty"]) == (approx(0.8), approx(0.04, rel=0.01))
     assert (result["flags"], result["warnings"]) == ([], [])
+    assert result["inputs"]["air_uncertainty_percent"] == 4
+
+
+def test_a_warning_has_the_time_on_the_runs_clock(tmp_path):
+    scans = [scan(m, 10500 if m == 9 else 500) for m in range(0, 60, 3)]
+    source = open_source(filter_run(tmp_path / "run", scans, timezone="Asia/Tokyo"), None)
+    (warning,) = analyze_density(source, source.windows()[0], WEIGHING).warnings
+    assert "The scan at 2026-01-01 09:09:00 is a spike" in warning
 
 
 @pytest.mark.parametrize(

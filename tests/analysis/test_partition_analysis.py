@@ -14,8 +14,8 @@ from daq.analysis.partition.table import LabRow, template_rows, write_lab_table
 from daq.analysis.results import latest_result, store_result
 from daq.cli.analysing import open_source
 from daq.core.errors import InputError
-from support.commands import daq
 from support.filters import AROUND, STANDARDS, filter_run, langmuir_ug_m3, peak, scan
+from support.quick import daq
 
 SD = 20e-12 * 630 * 200e3  # m²/m³ of 20 µm³/cm³ of Aerosil 200
 GAS = peak("gas", 24.2, 10)
@@ -167,7 +167,7 @@ def test_the_langmuir_constant_comes_back_and_tables_are_remembered(analyse, tmp
     again = analyze_partition([open_source(run, None) for run in runs[1:]], None, Settings())
     assert (again.filters, again.provenance.origin) == (result.filters[1:], "simulated")
     # An error that all filters share must not average out.
-    wider = analyse(*rows, runs=runs, particle_uncertainty=0.1).isotherm.constant_m3_ug
+    wider = analyse(*rows, runs=runs, particle_uncertainty_percent=10).isotherm.constant_m3_ug
     assert wider.uncertainty > 0.1 * wider.value
 
 

@@ -10,7 +10,7 @@ from daq.cli.analysing import open_source
 from daq.core.stream import POINT
 from daq.core.times import iso
 from daq.runtime.marks import add_window
-from support.commands import daq
+from support.quick import daq
 from support.runs import SECOND, T0, new_run, record
 
 EDGES = (50.0, 100.0, 200.0, 400.0)

@@ -7,13 +7,15 @@ import pytest
 
 from daq import open_run
 from daq.runtime.examples import example_rig
-from support.commands import daq, daq_json, started, wait_for
+from support import commands
+from support.commands import wait_for
+from support.quick import daq, started
 from support.runs import assert_same_bits
 
 
 def test_the_ageing_demo_finds_what_was_put_in(tmp_path):
     run = tmp_path / "run"
-    found = daq_json("demo", "--out", run, "--speed", "max", "--no-browser")
+    found = commands.daq_json("demo", "--out", run, "--speed", "max", "--no-browser")
     assert [window.name for window in open_run(run).windows] == ["fill", "filter", "decay"]
     assert found["decay"]["decays"][0]["friction"]["velocity_m_s"] == pytest.approx(0.04, rel=0.1)
     # The simulated particles obey Langmuir, and the dish is sized for the thesis's 2.42 µg/m³.

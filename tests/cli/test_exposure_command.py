@@ -62,6 +62,7 @@ def test_a_period_of_a_run_is_stored_with_it(tmp_path):
         ("empty.toml", "empty.toml: gas_ug_m3: this key is required"),
         ("--gas-ug-m3 nan", "should be from 0"),
         ("--gas-ug-m3 1 --from 12:00", "--from is only for a run"),
+        ("--gas-ug-m3 1 --stamps end", "--stamps is only for a file"),
         ("--gas-ug-m3 1 nowhere", "nowhere does not exist"),
         ("empty.toml bad.toml", "at most one"),
     ],

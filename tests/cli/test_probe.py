@@ -3,8 +3,8 @@ import json
 import pytest
 
 from daq.testing import replay_trace
-from support.commands import daq
 from support.peers import counting_cpc, line_server
+from support.quick import daq
 
 
 def test_a_probe_only_reads_and_its_trace_is_a_regression_test(tmp_path):

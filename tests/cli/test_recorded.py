@@ -3,7 +3,7 @@ import pytest
 
 from daq import Window, open_run
 from support.aim import export
-from support.commands import daq, daq_json
+from support.quick import daq, daq_json
 from support.runs import assert_same_bits
 
 

@@ -10,8 +10,10 @@ import psutil
 import pytest
 
 from daq import open_run
-from support.commands import daq, daq_json, free_port, started, wait_for
+from support import commands
+from support.commands import free_port, wait_for
 from support.peers import counting_cpc, line_server
+from support.quick import daq, daq_json, started
 from support.runs import assert_same_bits
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
@@ -42,7 +44,7 @@ def assert_unbroken(run):
 @pytest.mark.parametrize("name", ["SIGINT", "SIGTERM"])
 def test_a_live_run_is_read_marked_and_stopped_cleanly(rig, tmp_path, name):
     run, log = tmp_path / "run", tmp_path / "log"
-    with started("run", rig, "--out", run, "--operator", "operator 1", log=log) as node:
+    with commands.started("run", rig, "--out", run, "--operator", "operator 1", log=log) as node:
         seen = wait_for(lambda: readings(run))
         wait_for(lambda: readings(run) > seen)
         daq("mark", run, "valve opened")

@@ -14,6 +14,7 @@ from daq.runtime.config import parse_rig
 from daq.runtime.live import Plan, acquire
 from daq.runtime.panel import Command
 from support.heated import ON, RUNNING, SAFE, rig_text, true_state
+from support.quick import warm_children
 
 HOLD = '[[procedure]]\nopen = "hot"\n[[procedure]]\nwait = "1h"\n[[procedure]]\nclose = "hot"\n'
 
@@ -68,7 +69,8 @@ def attend(tmp_path):
         assert done[0], "the run ended before the test did"
         return failure
 
-    return attend
+    with warm_children():
+        yield attend
 
 
 def events(tmp_path, kind):

@@ -14,8 +14,9 @@ import pytest
 from daq import RealClock
 from daq.runtime.signals import console_handler
 from daq_simulators.bench import Bench
-from support.commands import DAQ, daq, daq_json, started, wait_for
+from support.commands import DAQ, wait_for
 from support.heated import ON, RUNNING, SAFE, rig_text, true_state
+from support.quick import daq, daq_json, started
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
 ASK = '[[procedure]]\nask = "Ready?"\n[[procedure]]\nwait = "1h"\n'

@@ -87,3 +87,12 @@ def test_a_clock_that_jumps_by_years_does_not_flood_the_run():
 def test_a_misspelt_channel_is_refused():
     with pytest.raises(InputError, match="has no number 'y'"):
         make(Mean, {"input": "a", "channels": ["y"]}).accept(PLAIN)
+
+
+def test_a_direction_is_not_averaged():
+    stream = Stream("a", (*PLAIN.channels, Channel("wind", "degree")))
+    readings = [at(10 * i, 1, stream=stream, wind=(350, 10)[i % 2]) for i in range(6)]
+    (row,) = means(readings, 60)
+    assert set(row.values) == {"x", "x_std", "x_coverage"}
+    with pytest.raises(InputError, match="'wind' is a direction"):
+        make(Mean, {"input": "a", "channels": ["wind"]}).accept(stream)

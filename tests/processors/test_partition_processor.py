@@ -1,4 +1,5 @@
 import math
+import re
 
 import msgspec
 import pytest
@@ -9,10 +10,13 @@ from daq.core.errors import InputError
 from daq.core.options import parse_options
 from daq.core.reading import Batch, Tick
 from daq.core.stream import POINT
-from daq.physics.compounds import DEHP
+from daq.physics.compounds import DEHP, Compound
+from daq.physics.partition import Conditions
 from daq.processors.context import Context
 from daq.processors.engine import Engine
+from daq.processors.own_compounds import OwnCompound
 from daq.processors.partition import Partition
+from daq.processors.partition_models import MODELS, answer
 from support.filters import MINUTE, OVEN, SMPS, scan
 from support.runs import T0, batch
 
@@ -152,3 +156,14 @@ def test_overriding_a_built_in_compound():
 def test_bad_compounds(name, keys, message):
     with pytest.raises(InputError, match=message):
         compound(name, **keys)
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_a_caveat_names_a_key_that_the_rig_can_have(model):
+    conditions = Conditions(310.0, 1e-9, 1e-3, 1e-11)
+    compounds = Compound("new", 0.3), DEHP
+    text = " ".join(
+        c for one in compounds for c in answer(model, one, conditions, spheres=False).caveats
+    )
+    keys = re.findall(r"Give its (\w+)", text)
+    assert keys and set(keys) <= set(OwnCompound.model_fields)

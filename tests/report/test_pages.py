@@ -25,7 +25,7 @@ from daq.core.stream import DNDLOGDP, POINT, diameter_axis
 from daq.report.build import write_report
 from daq.runtime.importing import import_files
 from support import filters, wafers
-from support.commands import daq_json
+from support.quick import daq_json
 from support.runs import SECOND, T0, new_run, record
 
 ODD = "<b>$\\x{$ & 試料\x07"
@@ -33,7 +33,7 @@ PROBE = Stream("probe", (Channel("temperature", "degC"),))
 
 
 def report(*runs, out=None):
-    return write_report([open_source(run, None) for run in runs], out)
+    return write_report([open_source(run, None) for run in runs], out).page
 
 
 def sections(page):

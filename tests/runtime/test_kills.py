@@ -16,6 +16,7 @@ from support import warm
 from support.commands import wait_for
 from support.kills import BROKER, RIG, Audit, BrokenPromiseError, Siege, child, running
 from support.peers import counting_cpc, line_server
+from support.rigs import SMPS
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="forks, and sets others' limits")
 
@@ -37,14 +38,8 @@ def connect(self, *given, new=mqtt.Client.__init__, **named):
     new(self, *given, **{**named, "keepalive": 1})
 mqtt.Client.__init__ = connect
 """
-SMPS = """
-[instruments.smps]
-driver = "smps"
-classifier = {{ driver = "tsi-3080", address = "COM4" }}
-cpc = {{ driver = "tsi-3022", address = "COM3" }}
-dma = "3081"
-sheath_flow_l_min = 3.0
-aerosol_flow_l_min = 0.3
+SCANNING = """
+{smps}
 steps = {steps}
 [instruments.air]
 driver = "keysight-34970a"
@@ -204,8 +199,10 @@ def test_a_resume_with_another_configuration_keeps_the_old_data(tmp_path, home):
         opened = daq.open_run(run)
         return {name: opened.segments(name) for name in ("air", "smps_raw", "smps")}
 
-    old = sitting(SMPS.format(steps=12))
-    new = sitting(SMPS.format(steps=16) + 'channels.lid = { channel = 102, type = "K" }')
+    old = sitting(SCANNING.format(smps=SMPS, steps=12))
+    new = sitting(
+        SCANNING.format(smps=SMPS, steps=16) + 'channels.lid = { channel = 102, type = "K" }'
+    )
     for name, (before,) in old.items():
         assert new[name][0].isel(time=slice(len(before.time))).identical(before), name
     assert [part.sizes["voltage"] for part in new["smps_raw"]] == [12, 16]

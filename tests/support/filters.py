@@ -33,10 +33,12 @@ def scan(minute, volume, bin=10, flags=0):
     return Reading(T0 + minute * MINUTE, values, {"dndlogdp": flags})
 
 
-def filter_run(path, scans=None, windows=((0, 60),), material="aerosil-200", celsius=25.0):
+def filter_run(path, scans=None, windows=((0, 60),), material="aerosil-200", celsius=25.0, **info):
     """`windows` are in minutes."""
     config = f'material = "{material}"\n' if material else ""
-    folder = new_run(path, configuration=config + '[chamber]\ntemperature = "oven.temperature"\n')
+    folder = new_run(
+        path, configuration=config + '[chamber]\ntemperature = "oven.temperature"\n', **info
+    )
     scans = [scan(*item) for item in AROUND.items()] if scans is None else scans
     record(folder, SMPS, scans, file=False)
     times = range(T0, T0 + windows[-1][1] * MINUTE, 5 * MINUTE)

@@ -26,12 +26,12 @@ daq.bus.broker daq.web.server daq_drivers.tsi_cpc"""
 
 
 @contextlib.contextmanager
-def interpreter():
-    """Yields the folder by which a `Process` finds it. It ends when we do."""
+def interpreter(*more):
+    """Yields the folder by which a `Process` finds it. It imports `more`, and ends when we do."""
     with (
         tempfile.TemporaryDirectory() as home,
         subprocess.Popen(
-            [sys.executable, "-P", __file__, home],
+            [sys.executable, "-P", __file__, home, *more],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env={**os.environ, "OPENBLAS_NUM_THREADS": "1"},
@@ -44,7 +44,7 @@ def interpreter():
 class Process:
     """As much of `subprocess.Popen` as is needed, for `python -P -m MODULE ...`."""
 
-    def __init__(self, home, command, *, stdout, env, **_):
+    def __init__(self, home, command, *, stdout, env, stderr=subprocess.STDOUT, cwd=None, **_):
         self.returncode = None
         reading, writing = os.pipe()
         self.stdin = os.fdopen(writing, "wb", 0)
@@ -55,8 +55,10 @@ class Process:
             output = os.dup(stdout.fileno())
         self._line = socket.socket(socket.AF_UNIX)
         self._line.connect(f"{home}/socket")
-        socket.send_fds(self._line, [b"!"], [reading, output])
-        self._line.sendall(json.dumps([list(map(str, command)), env, os.getpid()]).encode() + b"\n")
+        errors = output if stderr == subprocess.STDOUT else stderr.fileno()
+        socket.send_fds(self._line, [b"!"], [reading, output, errors])
+        job = [list(map(str, command)), env, os.getpid(), str(cwd or Path.cwd())]
+        self._line.sendall(json.dumps(job).encode() + b"\n")
         os.close(reading)
         os.close(output)
         self.pid = int(self._line.recv(10, socket.MSG_WAITALL))
@@ -86,8 +88,8 @@ def child_pid(home, parent, role):
     return None
 
 
-def _serve(home):
-    for name in IMPORTS.split():
+def _serve(home, *more):
+    for name in (*IMPORTS.split(), *more):
         importlib.import_module(name)
     gc.freeze()
     assert threading.active_count() == 1, "a fork would lose a thread"
@@ -114,16 +116,20 @@ def _reap(options):
 
 def _attend(home, line):
     """Start one process, and tell its id and then its exit code."""
-    _, (stdin, output), *_ = socket.recv_fds(line, 1, 2)
+    _, streams, *_ = socket.recv_fds(line, 1, 3)
     with line.makefile() as text:
-        command, environment, parent = json.loads(text.readline())
+        command, environment, parent, folder = json.loads(text.readline())
     if (pid := os.fork()) == 0:
         line.close()
-        for source, target in ((stdin, 0), (output, 1), (output, 2)):
+        for target, source in enumerate(streams):
             os.dup2(source, target)
-        os._exit(_become(home, command, environment))
-    os.close(stdin)
-    os.close(output)
+        os.chdir(folder)
+        code = _become(home, command, environment)
+        with contextlib.suppress(OSError, ValueError):
+            sys.stdout.flush()
+        os._exit(code)
+    for stream in streams:
+        os.close(stream)
     if command[3] == "daq":  # it must not outlive a test that is itself killed
         threading.Thread(target=_kill_when_abandoned, args=(line, pid), daemon=True).start()
     else:
@@ -139,12 +145,17 @@ def _kill_when_abandoned(line, pid):
         os.kill(pid, signal.SIGKILL)
 
 
+def forking(home):
+    """Stands in for the module `subprocess`."""
+    return types.SimpleNamespace(
+        **{**vars(subprocess), "Popen": lambda *given, **named: Process(home, *given, **named)}
+    )
+
+
 def _become(home, command, environment):
     from daq.runtime import supervisor
 
-    supervisor.subprocess = types.SimpleNamespace(
-        **{**vars(subprocess), "Popen": lambda *given, **named: Process(home, *given, **named)}
-    )
+    supervisor.subprocess = forking(home)
     os.environ.update(environment)
     sys.orig_argv, sys.argv = command, command[3:]
     try:
@@ -164,4 +175,4 @@ def _become(home, command, environment):
 
 
 if __name__ == "__main__":
-    _serve(sys.argv[1])
+    _serve(*sys.argv[1:])

@@ -7,7 +7,8 @@ from urllib.parse import urlsplit
 
 import pytest
 
-from support.commands import free_port, started, wait_for
+from support.commands import free_port, wait_for
+from support.quick import started
 
 RIG = """
 name = "warm"

@@ -12,7 +12,8 @@ from daq import open_run
 from daq.core.events import EVENTS, event
 from daq.core.reading import Reading
 from daq.core.stream import DNDLOGDP, Channel, Stream, diameter_axis
-from support.commands import free_port, started, wait_for
+from support.commands import free_port, wait_for
+from support.quick import started
 from support.runs import SECOND, new_run, record
 
 FLAGS = [
