@@ -136,9 +136,9 @@ class LineLink(Link):
     async def _await_reply(
         self, request: bytes, parse: Parser[T], buffer: bytearray, timeout: float
     ) -> T:
-        deadline = time.monotonic() + timeout
-        seen = b""
-        while (remaining := deadline - time.monotonic()) > 0 and len(seen) < _LONGEST_REPLY:
+        now = asyncio.get_running_loop().time
+        deadline, seen = now() + timeout, b""
+        while (remaining := deadline - now()) > 0 and len(seen) < _LONGEST_REPLY:
             data = await self._receive(remaining, due=True)
             buffer += data
             seen += data
@@ -163,11 +163,12 @@ class LineLink(Link):
 
     async def _listen(self, quiet: float, *, insist: bool = True) -> bytes:
         """What arrives until there is `quiet`. If it never stops: an error, if we `insist`."""
-        deadline = time.monotonic() + quiet + (self.line.timeout if insist else 0)
+        now = asyncio.get_running_loop().time
+        deadline = now() + quiet + (self.line.timeout if insist else 0)
         heard = b""
         while data := await self._receive(quiet, due=False):
             heard += data
-            if time.monotonic() > deadline or len(heard) > _LONGEST_REPLY:
+            if now() > deadline or len(heard) > _LONGEST_REPLY:
                 if not insist:
                     break
                 raise ProtocolError(

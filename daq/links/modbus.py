@@ -120,7 +120,7 @@ class Number:
         return words if self.word_order == "high-first" else words[::-1]
 
 
-INT16, UINT16 = Number("int16"), Number("uint16")
+INT16 = Number("int16")
 
 
 class ExceptionReplyError(ProtocolError):
@@ -158,7 +158,7 @@ class Modbus:
         )
         return [int(value) for value in (reply.bits if bits else reply.registers)[:count]]
 
-    async def read_number(self, address: int, number: Number = UINT16) -> float:
+    async def read_number(self, address: int, number: Number) -> float:
         """One number in holding registers."""
         return number.decode(await self.read(address, number.count))
 

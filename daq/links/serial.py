@@ -35,6 +35,8 @@ class SerialTransport(ThreadedTransport):
             exclusive=True,
         )
         self._exclude_others(True)
+        if parity != "N" and isinstance(self._port, serial.Serial):  # a URL's port is elsewhere
+            check_parity(self._port)
 
     def _exclude_others(self, exclude: bool) -> None:
         """pyserial's lock keeps out only programs that ask for it. Windows needs no asking."""
@@ -88,6 +90,28 @@ class SerialTransport(ThreadedTransport):
         if code == errno.ENOENT or "FileNotFoundError" in text:
             return f"{port} does not exist. {_ports_present()}"
         return f"{port} cannot be opened: {text}"
+
+
+def check_parity(port: serial.Serial) -> None:
+    """Make a character with wrong parity arrive as NUL, which no number can hold.
+
+    pyserial passes it on as it is: one flipped bit would turn a digit into another.
+    """
+    if sys.platform == "win32":
+        import ctypes
+
+        from serial import win32
+
+        state, handle = win32.DCB(), vars(port)["_port_handle"]
+        if win32.GetCommState(handle, ctypes.byref(state)):
+            state.fErrorChar, state.ErrorChar = 1, b"\0"
+            win32.SetCommState(handle, ctypes.byref(state))
+    else:
+        import termios
+
+        modes = termios.tcgetattr(port.fileno())
+        modes[0] = (modes[0] | termios.INPCK) & ~termios.IGNPAR
+        termios.tcsetattr(port.fileno(), termios.TCSANOW, modes)
 
 
 def _port_name(target: str) -> str:

@@ -9,6 +9,7 @@ from daq.links.address import Address
 from daq.links.transport import Transport
 
 _BUFFER_LIMIT = 1 << 20
+_SHORTEST_CONNECT = 3.0  # Windows tries for 2 s before it reports a refusal
 
 
 class TcpTransport(Transport, asyncio.Protocol):
@@ -25,7 +26,7 @@ class TcpTransport(Transport, asyncio.Protocol):
         """Connect."""
         connect = asyncio.get_running_loop().create_connection
         try:
-            async with asyncio.timeout(max(timeout, 2.0)):
+            async with asyncio.timeout(max(timeout, _SHORTEST_CONNECT)):
                 _, transport = await connect(lambda: cls(address), address.target, address.port)
         except ConnectionRefusedError:
             raise LinkError(

@@ -1,5 +1,8 @@
 """VISA resources, through pyvisa: a vendor's library if one is installed, else pyvisa-py."""
 
+import functools
+import threading
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -7,6 +10,7 @@ import pyvisa
 from pyvisa import constants
 from pyvisa.resources import SerialInstrument, TCPIPSocket
 
+from daq.links.serial import check_parity
 from daq.links.threaded import ThreadedTransport
 
 _PARITY = {"N": constants.Parity.none, "E": constants.Parity.even, "O": constants.Parity.odd}
@@ -16,29 +20,52 @@ _FLOW_CONTROL = {
     "xonxoff": constants.ControlFlow.xon_xoff,
     "rtscts": constants.ControlFlow.rts_cts,
 }
+_LOOK_AGAIN = 0.005
+_finding = threading.Lock()
+
+
+@functools.cache
+def _manager() -> pyvisa.ResourceManager:
+    """Made once: pyvisa searches the computer for a library each time, by starting programs."""
+    return pyvisa.ResourceManager()
 
 
 class VisaTransport(ThreadedTransport):
-    """A message-based resource whose replies end in a terminator."""
+    """A serial port or a socket, which carry bytes; or GPIB, USB or VXI-11, which carry messages.
+
+    VISA drops what it has read when it times out. So bytes are taken as they come: a Modbus
+    frame has no terminator to wait for.
+    """
 
     _resource: Any = None
 
     def open_blocking(self) -> None:
         line = self.line
-        self._resource = resource = pyvisa.ResourceManager().open_resource(
+        with _finding:
+            manager = _manager()
+        self._resource = manager.open_resource(
             self.address.target, open_timeout=round(max(line.timeout, 2.0) * 1000)
         )
-        resource.read_termination = (line.reply_terminator or line.terminator)[-1]  # type: ignore[attr-defined]
+        resource = self._resource
+        resource.timeout = line.timeout * 1000
+        resource.read_termination = (line.reply_terminator or line.terminator)[-1]
         if isinstance(resource, SerialInstrument):
-            resource.baud_rate = line.baud
-            resource.data_bits = int(line.framing[0])
-            resource.parity = _PARITY[line.framing[1]]
-            resource.stop_bits = _STOP_BITS[line.framing[2]]
-            resource.flow_control = _FLOW_CONTROL[line.flow_control]
+            self._set_up_port(resource)
         elif isinstance(resource, TCPIPSocket):
-            self._stray(0)  # pyvisa-py opens a refusing port without complaint; a read tells
+            self._from_socket(0)  # pyvisa-py opens a refusing port without complaint; a read tells
         else:
             resource.clear()
+
+    def _set_up_port(self, port: SerialInstrument) -> None:
+        bits, parity, stop = tuple(self.line.framing)
+        port.baud_rate = self.line.baud
+        port.data_bits = int(bits)
+        port.parity = _PARITY[parity]
+        port.stop_bits = _STOP_BITS[stop]
+        port.flow_control = _FLOW_CONTROL[self.line.flow_control]
+        # pyvisa-py works through pyserial. A vendor's library checks parity by itself.
+        if parity != "N" and (sessions := getattr(port.visalib, "sessions", None)):
+            check_parity(sessions[port.session].interface)
 
     def close_blocking(self) -> None:
         if self._resource is not None:
@@ -46,35 +73,40 @@ class VisaTransport(ThreadedTransport):
 
     async def write(self, data: bytes) -> None:
         def write() -> None:
-            self._resource.timeout = self.line.timeout * 1000
+            # A port keeps its time-out: each change would reconfigure it.
+            if not isinstance(self._resource, SerialInstrument):
+                self._resource.timeout = self.line.timeout * 1000
             self._resource.write_raw(data)
 
         await self.call(write, self.line.timeout)
 
     async def read(self, timeout: float) -> bytes:
-        # One call for the whole wait: VISA drops what it has read when it times out.
+        if isinstance(self._resource, SerialInstrument | TCPIPSocket):
+            return await self.stray(timeout)
         return await self.call(lambda: self._within(timeout, self._resource.read_raw), timeout)
 
     async def stray(self, timeout: float) -> bytes:
+        if isinstance(self._resource, SerialInstrument):
+            return await self.call(lambda: self._from_port(timeout), timeout)
+        if isinstance(self._resource, TCPIPSocket):
+            return await self.call(lambda: self._from_socket(timeout), timeout)
         # On GPIB, USB and VXI-11 nothing arrives unasked, and asking is an error in the device.
         # The device clear on opening empties its output instead.
-        if not isinstance(self._resource, SerialInstrument | TCPIPSocket):
-            return b""
-        return await self.call(lambda: self._stray(timeout), timeout)
+        return b""
 
-    def _stray(self, timeout: float) -> bytes:
-        data = b""
-        while len(data) < 4096 and (byte := self._within(0 if data else timeout, self._read_byte)):
+    def _from_port(self, timeout: float) -> bytes:
+        deadline = time.monotonic() + timeout
+        while not (waiting := self._resource.bytes_in_buffer):
+            if time.monotonic() >= deadline:
+                return b""
+            time.sleep(_LOOK_AGAIN)
+        return bytes(self._resource.read_bytes(waiting))
+
+    def _from_socket(self, timeout: float) -> bytes:
+        data, one = b"", functools.partial(self._resource.read_bytes, 1)
+        while len(data) < 4096 and (byte := self._within(0 if data else timeout, one)):
             data += byte
         return data
-
-    def _read_byte(self) -> bytes:
-        if isinstance(self._resource, SerialInstrument) and not self._resource.timeout:
-            # pyvisa-py's serial read fails on a zero time-out even if it got a byte.
-            if not self._resource.bytes_in_buffer:
-                return b""
-            self._resource.timeout = 100
-        return bytes(self._resource.read_bytes(1))
 
     def _within(self, timeout: float, read: Callable[[], bytes]) -> bytes:
         self._resource.timeout = timeout * 1000

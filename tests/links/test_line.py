@@ -1,5 +1,6 @@
 import asyncio
 import contextlib
+import functools
 import os
 import select
 import sys
@@ -31,17 +32,28 @@ async def opened(address, settings=SETTINGS):
         await link.close()
 
 
-@pytest.fixture(params=FORMS)
-def talk(request):
+def over_every_form(scenario):
+    """Makes a test of it. The forms run side by side, since each spends its time waiting."""
+
     @contextlib.asynccontextmanager
-    async def talk(answer):
-        with line_server(answer) as port:
-            async with opened(request.param.format(port)) as link:
-                yield link
+    async def talk(form, answer):
+        try:
+            with line_server(answer) as port:
+                async with opened(form.format(port)) as link:
+                    yield link
+        except BaseException as error:
+            error.add_note(f"over {form}")
+            raise
 
-    return talk
+    async def test():
+        async with asyncio.TaskGroup() as group:
+            for form in FORMS:
+                group.create_task(scenario(functools.partial(talk, form)))
+
+    return test
 
 
+@over_every_form
 async def test_a_reply_in_pieces_is_put_together(talk):
     def answer(request, send):
         for piece in (b"12", b"34.", b"5\r"):
@@ -52,6 +64,7 @@ async def test_a_reply_in_pieces_is_put_together(talk):
         assert [await link.query_float("RD") for _ in range(2)] == [1234.5, 1234.5]
 
 
+@over_every_form
 async def test_neither_half_of_a_broken_line_is_taken_for_a_reply(talk):
     replies = iter([b"12", b"34\r5678\r", b"5678\r"])
     async with talk(lambda _, send: send(next(replies))) as link:
@@ -62,8 +75,7 @@ async def test_neither_half_of_a_broken_line_is_taken_for_a_reply(talk):
         assert await link.query("RD") == "5678"
 
 
-@pytest.mark.parametrize("pause", [0.0, 0.4], ids=["after the next query", "before it"])
-async def test_a_late_reply_is_never_the_next_answer(talk, pause):
+async def a_late_reply_is_not_the_next_answer(talk, pause):
     def answer(request, send):
         time.sleep(0.55 if request == b"slow" else 0.02)
         send(request.upper() + b"\r")
@@ -77,6 +89,17 @@ async def test_a_late_reply_is_never_the_next_answer(talk, pause):
         assert await link.query("second") == "SECOND"
 
 
+@over_every_form
+async def test_a_late_reply_that_follows_the_next_query(talk):
+    await a_late_reply_is_not_the_next_answer(talk, pause=0.0)
+
+
+@over_every_form
+async def test_a_late_reply_that_precedes_the_next_query(talk):
+    await a_late_reply_is_not_the_next_answer(talk, pause=0.4)
+
+
+@over_every_form
 async def test_a_cancelled_query_leaves_no_reply_behind(talk):
     def answer(request, send):
         time.sleep(0.1)
@@ -91,15 +114,17 @@ async def test_a_cancelled_query_leaves_no_reply_behind(talk):
         assert await link.query("next") == "NEXT"
 
 
-async def test_garbage_suggests_the_baud_rate():
-    with line_server(lambda _, send: send(b"\xf8\x80\x00\xfe")) as port:
-        async with opened(f"tcp://127.0.0.1:{port}") as link:
-            with pytest.raises(NoReplyError, match="baud rate"):
-                await link.query("RD")
+@over_every_form
+async def test_garbage_suggests_the_baud_rate(talk):
+    async with talk(lambda _, send: send(b"\xf8\x80\x00\xfe")) as link:
+        with pytest.raises(NoReplyError, match="baud rate"):
+            await link.query("RD")
 
 
 @pytest.mark.parametrize("form", FORMS)
 async def test_a_port_that_refuses_is_reported_on_opening(form):
+    if sys.platform == "win32" and form.startswith("TCPIP"):
+        pytest.skip("there, pyvisa-py takes a refusal for silence")
     with pytest.raises(LinkError, match=r"(?i)refuse"):
         async with opened(form.format(free_port())):
             pass
@@ -154,6 +179,42 @@ async def asked(link, far, reply):
     assert await asyncio.to_thread(os.read, far, 10) == b"RD\r"
     os.write(far, reply)
     return await query
+
+
+@posix
+@pytest.mark.parametrize("form", ["{}", "ASRL{}::INSTR"])
+async def test_a_reply_needs_no_terminator(form):
+    frame = bytes.fromhex("01 03 02 0D 0A 3C D3")
+    with terminal() as (far, near):
+        async with opened(form.format(os.ttyname(near))) as link:
+            asking = asyncio.create_task(link.exchange(b"?", _seven_bytes))
+            await asyncio.to_thread(os.read, far, 1)
+            os.write(far, frame)
+            assert await asking == frame
+
+
+def _seven_bytes(buffer):
+    if len(buffer) < 7:
+        return None
+    frame, buffer[:7] = bytes(buffer[:7]), b""
+    return frame
+
+
+@posix
+@pytest.mark.parametrize("form", ["{}", "ASRL{}::INSTR"])
+async def test_parity_is_checked(form, monkeypatch):
+    import termios
+
+    def without_parity(port, when, modes, set_modes=termios.tcsetattr):
+        modes[2] = modes[2] & ~termios.PARENB  # which a pseudo-terminal would refuse
+        set_modes(port, when, modes)
+
+    monkeypatch.setattr(termios, "tcsetattr", without_parity)
+    with terminal() as (far, near):
+        async with opened(form.format(os.ttyname(near)), LineSettings(framing="8E1")) as link:
+            assert await asked(link, far, b"1\r") == "1"
+            errors = termios.INPCK | termios.IGNPAR | termios.PARMRK
+            assert termios.tcgetattr(near)[0] & errors == termios.INPCK
 
 
 @posix
