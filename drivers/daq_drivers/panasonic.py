@@ -1,11 +1,12 @@
 """Panasonic KT4 and KT4R temperature controllers."""
 
+import math
 from typing import ClassVar, Literal, NamedTuple
 
 import pydantic
 
 import daq
-from daq import Channel, Driver, Flag, Identity, ProtocolError, Sample, Setting
+from daq import Channel, Driver, Flag, Identity, ProtocolError, RefusedError, Sample, Setting
 from daq.links.modbus import INT16, Modbus, ModbusOptions, Protocol, modbus_line
 from daq_drivers.degrees import Degrees, Scale, possible
 
@@ -21,10 +22,11 @@ _SET_POINT = 0x0001
 # Resolution comes with the input type. The decimal-places register can mislead, and is not read.
 _DECIMALS = {0x00: 0, 0x01: 1, 0x02: 0, 0x07: 1, 0x0B: 1}
 _CELSIUS, _FAHRENHEIT = range(0x0F), range(0x0F, 0x1E)
+_MANUAL = 0x4000
 _STATUS = (
     (0x0300, Flag.INVALID | Flag.OUT_OF_RANGE),  # over or under scale, as with a broken sensor
     (0x00C0, Flag.INSTRUMENT_FAULT),  # heater burnout, loop break
-    (0x080C, Flag.VENDOR_STATUS),  # alarms 1 and 2, auto-tuning
+    (0x080C | _MANUAL, Flag.VENDOR_STATUS),  # alarms 1 and 2, auto-tuning
 )
 _JUMP = 10
 
@@ -123,7 +125,7 @@ class PanasonicKT4(Driver):
                     health |= flag
         if not possible(values["temperature"]) or raw in (-32768, 32767):
             health |= Flag.INVALID | Flag.OUT_OF_RANGE
-        values["temperature_set_point"] = await self.read_back("temperature_c")
+        values["temperature_set_point"] = await self._set_point()
         # Another unit or resolution makes the raw value jump, so a steady one needs no check.
         if self._checked_at is None or abs(raw - self._checked_at) > _JUMP:
             await self._check_input_type()
@@ -133,6 +135,17 @@ class PanasonicKT4(Driver):
     async def write(self, setting: str, value: float) -> None:
         await self._check_input_type()
         await self._modbus.write(_SET_POINT, INT16.encode(self._scale.raw(value)))
+        # Asked afterwards, so that a safe value is in place when control is handed back.
+        if await self._is_manual():
+            raise RefusedError(f"manual control overrides {setting}. End it at the controller.")
 
     async def read_back(self, setting: str) -> float:
+        return math.nan if await self._is_manual() else await self._set_point()
+
+    async def _is_manual(self) -> bool:
+        """The heater then runs at a fixed power, whatever the set point."""
+        status = self._map.status
+        return status is not None and bool((await self._modbus.read(status))[0] & _MANUAL)
+
+    async def _set_point(self) -> float:
         return self._scale.value(await self._modbus.read_number(_SET_POINT, INT16))

@@ -1,5 +1,6 @@
 """Watlow F4 and F4T chamber controllers: loop 1 is temperature, and loop 2 humidity."""
 
+import math
 from abc import abstractmethod
 from typing import Annotated, ClassVar
 
@@ -68,8 +69,8 @@ class _Watlow(Driver):
         """Each loop's raw value and working set point; the status channels, and their flags."""
 
     @abstractmethod
-    async def profile_is_active(self) -> bool:
-        """Whether a profile overrides the set points."""
+    async def override(self, loop: int) -> str | None:
+        """What keeps a loop from following its set point, if anything does."""
 
     @abstractmethod
     def set_point_register(self, loop: int) -> int:
@@ -133,9 +134,9 @@ class _Watlow(Driver):
         loop = _LOOP_OF[setting]
         words = self.number.encode(self.scales[loop].raw(value))
         await self.modbus.write(self.set_point_register(loop), words)
-        # Asked afterwards, so that a safe value is in place when the profile ends.
-        if await self.profile_is_active():
-            raise RefusedError(f"a profile overrides {setting}. End it at the controller.")
+        # Asked afterwards, so that a safe value is in place when the override ends.
+        if override := await self.override(loop):
+            raise RefusedError(f"{override} overrides {setting}. End it at the controller.")
 
     async def read_back(self, setting: str) -> float:
         if setting in self.options.events:
@@ -144,6 +145,8 @@ class _Watlow(Driver):
                 raise ProtocolError(f"the event output {setting} is neither off nor on: {state}")
             return self.off_on.index(state)
         loop = _LOOP_OF[setting]
+        if await self.override(loop):  # the register may hold a safe value that is not in force
+            return math.nan
         raw = await self.modbus.read_number(self.set_point_register(loop), self.number)
         return self.scales[loop].value(raw)
 
@@ -189,8 +192,9 @@ class WatlowF4(_Watlow):
             scales.append(Scale(decimals, fahrenheit and loop == 0))
         return scales
 
-    async def profile_is_active(self) -> bool:
-        return await self.modbus.read_optional(self._PROFILE) in self._ACTIVE
+    async def override(self, loop: int) -> str | None:
+        state = await self.modbus.read_optional(self._PROFILE)
+        return "a profile" if state in self._ACTIVE else None
 
     async def read_loops(self) -> tuple[list[tuple[float, float]], dict[str, int | None], Flag]:
         state = await self.modbus.read_optional(self._PROFILE)
@@ -262,8 +266,13 @@ class WatlowF4T(_Watlow):
                 )
         return identity
 
-    async def profile_is_active(self) -> bool:
-        return await self.modbus.read_optional(16568) in (146, 149)
+    async def override(self, loop: int) -> str | None:
+        if await self.modbus.read_optional(16568) in (146, 149):
+            return "a profile"
+        if self.options.cascade and loop == 0:  # where it keeps its mode is not known
+            return None
+        mode = await self.modbus.read_optional(2814 + 160 * loop)
+        return "manual control" if mode == 54 else None
 
     async def read_loops(self) -> tuple[list[tuple[float, float]], dict[str, int | None], Flag]:
         options, loops = self.options, []

@@ -119,7 +119,8 @@ class WatlowF4T(_Watlow):
             return struct.unpack(">HH", struct.pack(">f", value))[:: self._order]
         words = dict.fromkeys(range(1356, 2756, 100), 37 if self.alarm else 61)
         words[6730 if self.protocol == "tcp" else 14080] = 30 if self.fahrenheit else 15
-        words |= {1328: 15, 16568: 62} | self._event_words()  # the display has its own unit
+        words |= {1328: 15, 16568: 62, 2814: 10, 2974: 10}  # the display has its own unit
+        words |= self._event_words()
         return [words[at] for at in range(address, address + count)]
 
     def store(self, table: int, address: int, values: Sequence[int]) -> None:

@@ -1,8 +1,9 @@
 import asyncio
+import math
 
 import pytest
 
-from daq import Flag, InputError, ProtocolError, VirtualClock
+from daq import Flag, InputError, ProtocolError, RefusedError, VirtualClock
 from daq.bus.feed import Feed
 from daq.bus.messages import unseal
 from daq.bus.outbox import Outbox, waiting_messages
@@ -51,6 +52,7 @@ async def test_the_frames_of_the_manual():
         ("0200", Flag.INVALID | Flag.OUT_OF_RANGE),
         ("0040", Flag.INSTRUMENT_FAULT),
         ("0004", Flag.VENDOR_STATUS),
+        ("4001", Flag.VENDOR_STATUS),
     ],
 )
 async def test_status_bits(status, flags):
@@ -62,9 +64,20 @@ async def test_status_bits(status, flags):
     assert sample.channel_flags == {"temperature": flags}
 
 
+async def test_no_set_point_is_confirmed_under_manual_control():
+    manual = ("01 03 0085 0001", "01 03 02 4001")
+    script = [*HELLO, manual, K_IN_TENTHS, ("01 06 0001 0000",) * 2, manual]
+    async with scripted(RTU, over_rtu(script)) as kt4:
+        await kt4.identify()
+        assert math.isnan(await kt4.read_back("temperature_c"))
+        with pytest.raises(RefusedError, match="manual control"):
+            await kt4.write("temperature_c", 0)
+
+
 async def test_a_fahrenheit_input_type_is_converted():
     in_f = holds(0x44, "000F")
-    script = [HELLO[0], in_f, in_f, ("01 06 0001 008C",) * 2, holds(1, "00D4")]
+    script = [HELLO[0], in_f, in_f, ("01 06 0001 008C",) * 2]
+    script += [holds(0x85, "0000"), holds(0x85, "0000"), holds(1, "00D4")]
     async with scripted({**RTU, "decimals": 0}, over_rtu(script)) as kt4:
         await kt4.identify()
         await kt4.write("temperature_c", 60)

@@ -1,3 +1,5 @@
+import math
+
 import pytest
 
 from daq import Flag, InputError, ProtocolError, RefusedError, VirtualClock
@@ -50,9 +52,10 @@ async def test_f4_profile_gives_the_set_point_and_overrides_ours():
     running = holds(200, "0002")
     poll = [running, holds(100, "7FFF"), holds(4122, "0410"), *TENTHS_OF_F]
     write = [*TENTHS_OF_F, ("01 06 012C 0302",) * 2, running]
-    async with scripted(F4, over_rtu([*TENTHS_OF_F, *poll, *write])) as f4:
+    async with scripted(F4, over_rtu([*TENTHS_OF_F, *poll, running, *write])) as f4:
         await f4.identify()
         sample = await f4.read()
+        assert math.isnan(await f4.read_back("temperature_c"))
         with pytest.raises(RefusedError, match="profile"):
             await f4.write("temperature_c", 25)
     assert sample.values["temperature_set_point"] == pytest.approx(40)
@@ -83,8 +86,25 @@ async def test_f4t_reads_floats_low_word_first(state, flag):
     assert sample.channel_flags["temperature"] == flag
 
 
+@pytest.mark.parametrize(
+    ("state", "cause"),
+    [
+        ([("01 03 40B8 0001", "01 03 02 0095")], "a profile"),
+        ([holds(16568, "003E"), ("01 03 0AFE 0001", "01 03 02 0036")], "manual control"),
+    ],
+)
+async def test_f4t_confirms_no_set_point_that_is_overridden(state, cause):
+    write = [IN_F, ("01 10 0ADE 0002 04 0000 429A", "01 10 0ADE 0002")]
+    async with scripted(F4T, over_tcp([*F4T_HELLO, *state, *write, *state])) as f4t:
+        await f4t.identify()
+        assert math.isnan(await f4t.read_back("temperature_c"))
+        with pytest.raises(RefusedError, match=cause):
+            await f4t.write("temperature_c", 25)
+
+
 async def test_f4t_writes():
     set_point = [IN_F, ("01 10 0ADE 0002 04 0000 42D0", "01 10 0ADE 0002"), holds(16568, None)]
+    set_point.append(holds(2814, "000A"))
     event = [("01 06 41B6 003F",) * 2, holds(16822, "003E"), holds(16822, "0001")]
     table = {**F4T, "events": {"purge": 5}}
     async with scripted(table, over_tcp([*F4T_HELLO, *set_point, *event])) as f4t:
