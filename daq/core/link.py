@@ -13,7 +13,9 @@ T = TypeVar("T")
 Parser = Callable[[bytearray], T | None]
 """Removes one whole reply from the front of the buffer and returns it, or None if more is due."""
 
-_NUMBER = re.compile(r"\s*[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?\s*")
+NUMBER = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
+"""The pattern of a plain decimal number."""
+_NUMBER = re.compile(rf"\s*{NUMBER}\s*")
 
 
 @dataclass(frozen=True)
@@ -122,8 +124,3 @@ class Link(ABC):
     async def query_float(self, command: str) -> float:
         """Send a command whose reply is one number."""
         return parse_number(await self.query(command, _NUMBER.pattern))
-
-    async def query_floats(self, command: str, count: int) -> list[float]:
-        """Send a command whose reply is `count` numbers between commas."""
-        reply = await self.query(command, ",".join([_NUMBER.pattern] * count))
-        return [parse_number(field) for field in reply.split(",")]

@@ -9,10 +9,11 @@ import pydantic
 
 import daq
 from daq import Channel, Flag, Identity, LineSettings, ProtocolError, RefusedError, Sample
+from daq.core.link import NUMBER
 from daq_drivers import nox
 
 _LINE = re.compile(r"([A-Z]) +\d{1,3}:\d\d:\d\d +(\d{4}) +(.+)")
-_VALUE = re.compile(r"(?:X+|([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)) *([^\d\s.+-]\S*)?")
+_VALUE = re.compile(rf"(?:X+|({NUMBER})) *([^\d\s.+-]\S*)?")
 _PRINTABLE = re.compile("[ -~\xb5]*")
 _UNITS = {"degC": ("C", 1.0), "L min-1": ("CC/M", 1e-3), "kPa": ("IN-HG-A", 3.386389)}
 _DIAGNOSTICS = (

@@ -8,14 +8,14 @@ import pydantic
 
 import daq
 from daq import Channel, Flag, Identity, LineSettings, RefusedError, Sample
+from daq.core.link import NUMBER
 from daq_drivers import nox
 from daq_drivers.thermo_archive import Archive
 from daq_drivers.thermo_backfill import KPA_PER_MM_HG, Backfill, Backlog
 from daq_drivers.thermo_clink import CLink
 
-_NUMBER = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 # A pressure can be followed by the measured one, where the first is only what is calculated with.
-_MEASURE = rf"({_NUMBER})(?: +([A-Za-z][A-Za-z/ ]*))?(?:, +actual +({_NUMBER}))?"
+_MEASURE = rf"({NUMBER})(?: +([A-Za-z][A-Za-z/ ]*))?(?:, +actual +({NUMBER}))?"
 _UNITS = {
     "degC": ("deg ?c|c", 1.0),
     "L min-1": ("l/m|l/min|lpm", 1.0),
@@ -45,7 +45,7 @@ class Thermo42i(nox.NoxAnalyser):
         unit: int = pydantic.Field(42, ge=0, le=127)
         checksum: bool = True
         backfill: bool = True
-        record_unit: Literal["ppb", "ppm"] | None = None
+        record_units: Literal["ppb", "ppm"] | None = None
         record_stamp: Literal["start", "end"] = "end"
 
     options: Options
@@ -111,7 +111,7 @@ class Thermo42i(nox.NoxAnalyser):
         if self._backfill is None:
             return [live]
         # Records name no unit, and some models store ppb while they show ppm.
-        unit = self.options.record_unit or ("ppb" if readings["no"][1].lower() == "ppb" else "")
+        unit = self.options.record_units or ("ppb" if readings["no"][1].lower() == "ppb" else "")
         return [*await self._backfill.fill(self.last_time, started, nox.PPB.get(unit)), live]
 
     async def ask_mode(self) -> str:
@@ -123,7 +123,7 @@ class Thermo42i(nox.NoxAnalyser):
             raise RefusedError(f"the analyser answers 'set {mode}' with {objection!r}")
 
     async def _gas(self, gas: str) -> tuple[float, str]:
-        number, unit = (await self._clink.require(gas, rf"({_NUMBER}) +(\S+)")).groups()
+        number, unit = (await self._clink.require(gas, rf"({NUMBER}) +(\S+)")).groups()
         return daq.parse_number(number), unit
 
     async def _measure(self, command: str, units: str) -> float | None:

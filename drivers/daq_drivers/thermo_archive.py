@@ -1,10 +1,10 @@
 """Finds the records of a stretch of time in the memory of a Thermo i-series analyser."""
 
 from daq import Clock, DaqError
+from daq.core.times import SECOND
 from daq_drivers.thermo_clink import CLink
 from daq_drivers.thermo_records import Record, parse_records, parse_stamp
 
-SECOND = 1_000_000
 _PAGE = 10
 _PAGE_TIME = 4.0  # ten records take about 2 s at 9600 baud
 _MOST_PAGES = 20

@@ -4,8 +4,9 @@ import logging
 from dataclasses import dataclass, replace
 
 from daq import Flag, Sample
+from daq.core.times import SECOND
 from daq_drivers.nox import GASES, ModeHistory
-from daq_drivers.thermo_archive import SECOND, Archive, NoRecordsError
+from daq_drivers.thermo_archive import Archive, NoRecordsError
 from daq_drivers.thermo_records import Record
 
 log = logging.getLogger("daq.drivers")
@@ -82,7 +83,7 @@ class Backfill:
         self, hole: _Hole, scale: float | None
     ) -> tuple[list[Sample], tuple[_Hole, ...]]:
         if scale is None:
-            raise NoRecordsError("their unit is not known. Set it to ppb, or give record_unit")
+            raise NoRecordsError("their unit is not known. Set it to ppb, or give record_units")
         # Records that can never be read must not keep the live readings out.
         self._backlog.attempts += 1
         if self._backlog.attempts > _MOST_ATTEMPTS:

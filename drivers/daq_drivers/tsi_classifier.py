@@ -8,7 +8,7 @@ import pydantic
 
 import daq
 from daq import Channel, Driver, Flag, Identity, LineSettings, ProtocolError, Sample, Setting
-from daq_drivers.tsi_cpc import NUMBER
+from daq.core.link import NUMBER
 
 # TSI's own software stays within these voltages. Whether the supply accepts 0 V is not known.
 VOLTAGE = Setting("voltage_v", 10.0, 10_000.0, tolerance=0.5)
@@ -116,7 +116,7 @@ class Tsi3082(Classifier):
         return Identity("TSI 3082", serial_number, firmware)
 
     async def take_control(self) -> None:
-        if await self.link.query("RSCONTROL", "(?i:OPEN|AIM|GUI)") == "AIM":
+        if (await self.link.query("RSCONTROL", "(?i:OPEN|AIM|GUI)")).upper() == "AIM":
             raise ProtocolError("TSI AIM controls the classifier. Disconnect it there.")
 
     async def write(self, setting: str, value: float) -> None:

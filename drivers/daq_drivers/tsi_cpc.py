@@ -6,13 +6,13 @@ from abc import abstractmethod
 from typing import ClassVar, NamedTuple
 
 from daq import Channel, Driver, Flag, Identity, LineSettings, ProtocolError, Sample, parse_number
+from daq.core.link import NUMBER
 
 CONCENTRATION = Channel("concentration", "cm-3", "particle number concentration")
 SATURATOR = Channel("saturator_temperature", "degC")
 CONDENSER = Channel("condenser_temperature", "degC")
 OPTICS = Channel("optics_temperature", "degC")
 FLOW = Channel("flow", "L min-1", "flow through the sensor")
-NUMBER = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 _LEVEL = {"FULL": Flag.NONE, "NOTFULL": Flag.LIQUID_LOW}
 _READY = {"READY": Flag.NONE, "NOTREADY": Flag.NOT_READY}
 
@@ -175,17 +175,16 @@ class Tsi377x(Cpc):
         SATURATOR,
         CONDENSER,
         OPTICS,
-        Channel("cabinet_temperature", "degC"),
-        Channel("ambient_pressure", "kPa"),
+        Channel("internal_temperature", "degC"),
+        Channel("pressure", "kPa", "ambient pressure"),
         Channel("orifice_pressure", "kPa"),
         Channel("nozzle_pressure", "kPa"),
         Channel("laser_current", "mA"),
         Channel("error_bits", "1", "the counter's error word"),
     )
-    _RALL = (
-        rf"{NUMBER} *, *[0-9A-Fa-f]{{1,4}}(?: *, *{NUMBER}){{8}} *, *"
-        r"(?:(?:NOT)?FULL(?: *\(\d+\))?|\d+)"
-    )
+    _WORD = "[0-9A-Fa-f]{1,4}"
+    _LIQUID = r"(?:(?:NOT)?FULL(?: *\(\d+\))?|\d+)"
+    _RALL = f"{NUMBER} *, *{_WORD}(?: *, *{NUMBER}){{8}} *, *{_LIQUID}"
     _ERRORS = (
         (0x07, Flag.TEMPERATURE_FAULT),
         (0x18, Flag.FLOW_FAULT),
@@ -196,32 +195,48 @@ class Tsi377x(Cpc):
     )
 
     async def identify(self) -> Identity:
-        await self.clear()
-        model = await self.require("RMN", "377[1256]|3790|100")
-        serial_number = await self.require("RSN", "[0-9A-Za-z-]{1,20}")
-        return Identity(
-            f"TSI {model}", serial_number, await self.require("RFV", r"[0-9A-Za-z. -]+")
-        )
+        try:
+            await self.clear()
+            model = await self.require("RMN", "377[1256]|3790|100")
+            serial_number = await self.require("RSN", "[0-9A-Za-z-]{1,20}")
+            firmware = await self.require("RFV", r"[0-9A-Za-z. -]+")
+        except ProtocolError:
+            await self._end_streaming()  # or its records would spoil every further attempt
+            raise
+        return Identity(f"TSI {model}", serial_number, firmware)
+
+    async def _end_streaming(self) -> None:
+        """Another program may have left it sending a record each second."""
+        await self.link.drain(b"SSTART,0\r")
 
     async def setup(self) -> None:
-        await self.link.drain(b"SSTART,0\r")  # another program may have left it streaming
+        await self._end_streaming()
         self.sensor_flow = parse_number(await self.require("RSF", NUMBER)) / 1000
 
     async def count(self, seconds: float) -> Count:
         # It has no totaliser, but RD is the mean of one second, corrected for coincidence.
-        total, whole = 0.0, math.ceil(seconds)
+        total, whole, health = 0.0, math.ceil(seconds), Flag.NONE
         for _ in range(whole):
             await self.clock.sleep(1)
             total += parse_number(await self.require("RD", NUMBER))
-        return Count(total * self.sensor_flow / 0.06, whole)
+            # Too high a concentration shows only while it lasts.
+            word = await self.ask("RIE", self._WORD)
+            health |= Flag.HEALTH_UNKNOWN if word is None else self._faults(int(word, 16))
+        return Count(total * self.sensor_flow / 0.06, whole, health)
+
+    def _faults(self, bits: int) -> Flag:
+        health = Flag.NONE
+        for mask, flag in self._ERRORS:
+            if bits & mask:
+                health |= flag
+        return health
 
     async def read(self) -> Sample:
         concentration, word, *numbers, level = (await self.require("RALL", self._RALL)).split(",")
         bits = int(word, 16)
-        health = Flag.LIQUID_LOW if re.match(" *NOTFULL", level) else Flag.NONE
-        for mask, flag in self._ERRORS:
-            if bits & mask:
-                health |= flag
+        health = self._faults(bits)
+        if re.match(" *NOTFULL", level):
+            health |= Flag.LIQUID_LOW
         fields = [parse_number(concentration), *map(parse_number, numbers), bits]
         values = dict(zip((channel.name for channel in self.channels), fields, strict=True))
         return _sample(dict(values), health, float("inf"))  # its error word reports the limit

@@ -9,11 +9,12 @@ import pydantic
 
 import daq
 from daq import DNDLOGDP, Channel, Driver, Flag, Identity, LineSettings, ProtocolError, Sample
+from daq.core.times import SECOND
 from daq_drivers import tsi_ops_replies as replies
 from daq_drivers.tsi_ops_commands import Commands
 
-_SECOND = 1_000_000
 _FLOW = 1000 / 60  # cm³/s
+_DEAD_TIME = 6.5e-6  # s for each particle, by the sizer's own files
 _PARTICLES = (
     DNDLOGDP,
     Channel("counts", "1", "particles counted in each bin", axis="diameter"),
@@ -33,7 +34,7 @@ _HOUSEKEEPING = (
 _STATUS = Channel("status", long_name="the sizer's status and messages", text=True)
 _SHORT = 5
 """Samples of fewer seconds are watched closely, since the sizer only tells whole seconds."""
-_JUMP = 5 * _SECOND
+_JUMP = 5 * SECOND
 
 
 @dataclass
@@ -123,7 +124,7 @@ class Tsi3330(Driver):
     async def read(self) -> list[Sample]:
         """Wait for the next sample. The first poll only looks, to show that the sizer is there."""
         only_look = not self._polled and self._length >= _SHORT
-        deadline = self.clock.monotonic() + (2 * self._length + 60) * _SECOND
+        deadline = self.clock.monotonic() + (2 * self._length + 60) * SECOND
         while True:
             await self.clock.sleep_until(self._next_look)
             idle = await self._sizer.status() == "idle"
@@ -150,10 +151,10 @@ class Tsi3330(Driver):
         self._look_again(0.25)
 
     def _look_again(self, seconds: float) -> None:
-        self._next_look = self.clock.monotonic() + round(seconds * _SECOND)
+        self._next_look = self.clock.monotonic() + round(seconds * SECOND)
 
     def _run_is_over(self) -> bool:
-        origin, length = self._run.origin, self._run.samples * self._length * _SECOND
+        origin, length = self._run.origin, self._run.samples * self._length * SECOND
         return origin is not None and origin + length <= self.clock.now() + _JUMP
 
     async def _elapsed(self) -> int:
@@ -171,10 +172,10 @@ class Tsi3330(Driver):
                     break
         if not elapsed and not self._following:
             return 0  # it may say Running while its pump is still starting
-        latest = self.clock.now() - elapsed * _SECOND
+        latest = self.clock.now() - elapsed * SECOND
         if run.origin is not None and abs(latest - run.origin) <= _JUMP:
             # The two clocks drift apart. The true origin is within the second before `latest`.
-            run.origin = min(max(run.origin, latest - 5 * _SECOND // 4), latest)
+            run.origin = min(max(run.origin, latest - 5 * SECOND // 4), latest)
         elif not self._following:
             run.origin = latest
         elif await self._sizer.status() == "idle":
@@ -214,7 +215,7 @@ class Tsi3330(Driver):
         return await self._take(logged, Flag.NONE)
 
     async def _take(self, logged: replies.Measurement, flags: Flag) -> list[Sample]:
-        number, length = logged.elapsed // self._length, self._length * _SECOND
+        number, length = logged.elapsed // self._length, self._length * SECOND
         if number <= self._taken or self._run.origin is None:
             return []
         self._taken, start = number, self._run.origin + (number - 1) * length
@@ -224,6 +225,9 @@ class Tsi3330(Driver):
         # The unit of dN is not certain. Dead time can only explain a factor of up to about 1.5.
         if sum(logged.counts) >= 100 and not 0.7 <= sum(logged.number) / counted <= 2:
             flags |= Flag.INCONSISTENT
+        uncorrected = self.attributes.get("dead_time_correction") == 0
+        if uncorrected and sum(logged.counts) * _DEAD_TIME > 0.05 * self._length:
+            flags |= Flag.OUT_OF_RANGE  # it reads more than 5 % low
         return [await self._sample(logged, flags, start)]
 
     async def _sample(

@@ -306,7 +306,7 @@ async def test_records_of_an_outage_that_began_in_span_mode_are_invalid():
 
 @pytest.mark.parametrize(
     ("table", "gas_unit", "count"),
-    [({"backfill": False}, "ppb", 0), ({}, "ppm", 0), ({"record_unit": "ppb"}, "ppm", 9)],
+    [({"backfill": False}, "ppb", 0), ({}, "ppm", 0), ({"record_units": "ppb"}, "ppm", 9)],
 )
 async def test_when_records_are_left_alone(table, gas_unit, count):
     rig = await after_an_outage(10, {**TABLE, **table}, gas_unit=gas_unit)

@@ -59,10 +59,11 @@ async def test_3010_retries_a_stray_error_and_survives_an_unknown_command():
         ("tsi-3022", ["I>ERROR"]),
         ("tsi-3010", [*["RV>ERROR"] * 4, "R4>5.00"]),
         ("tsi-3010", ["RV>Model 3775 Ver 2.3.1 S/N 70514396"]),
-        ("tsi-377x", ["RMN>ERROR"]),
+        ("tsi-377x", ["RMN>ERROR", "SSTART,0>ERROR"]),
+        ("tsi-377x", ["RMN>3775", f"RSN>7,{'258,' * 10}{'51.6,' * 10}0.0,0.0,0", "SSTART,0>OK"]),
     ],
 )
-async def test_another_model_is_refused(driver, script):
+async def test_another_model_is_refused_and_a_streaming_one_stopped(driver, script):
     async with scripted({"driver": driver}, pairs(">ERROR", *script)) as cpc:
         with pytest.raises(ProtocolError):
             await cpc.identify()
@@ -93,6 +94,13 @@ async def test_377x(reply, flags):
     assert list(sample.values.values())[:9] == [31.5, 39, 14, 40, 33, 98.8, 54.9, 0.054, 31]
     assert sample.values["condenser_temperature"] == 14
     assert sample.channel_flags == {"concentration": flags}
+
+
+async def test_377x_counts_with_the_faults_of_every_second():
+    script = pairs("SSTART,0>OK", "RSF>1000", "RD>1.20E+04", "RIE>80", "RD>6.00E+03", "RIE>0000")
+    async with scripted({"driver": "tsi-377x"}, script) as cpc:
+        await cpc.setup()
+        assert await cpc.count(2) == (pytest.approx(300_000), 2, Flag.OUT_OF_RANGE)
 
 
 @pytest.mark.parametrize("reply", [RALL[9:], b"nan" + RALL[8:], b"-" + RALL, b"OK\r"])

@@ -61,10 +61,14 @@ IDENTIFY = [
 ]
 
 
-async def adopted(logged, messages=("Running", "", "0,0,0,0,0,0,0,0,0,1,0,100,0,1,98,0,")):
+WELL = ("Running", "", "0,0,0,0,0,0,0,0,0,1,0,100,0,1,98,0,")
+
+
+async def adopted(logged, messages=WELL, calibration="ERROR"):
     """The sample that a sizer gives which has been running for 130 s."""
     script = [
-        *IDENTIFY,
+        *IDENTIFY[:-1],
+        said("RMODEUSERCAL", calibration),
         said("MSTATUS", "Running"),
         said("RMODELOG", WANTED + ","),
         said("MSTATUS", "Running"),
@@ -108,6 +112,15 @@ async def test_every_layout_gives_the_same_sample(width, oversize, ending):
 )
 async def test_doubtful_samples_get_a_warning(logged, flag):
     assert (await adopted(logged)).channel_flags["dndlogdp"] == flag
+
+
+@pytest.mark.parametrize(
+    ("corrects", "count", "flag"), [(0, 60_000, Flag.OUT_OF_RANGE), (1, 60_000, 0), (0, 6000, 0)]
+)
+async def test_dead_time_that_is_not_corrected_gets_a_warning(corrects, count, flag):
+    logged = ["120,60,1", f"{count}," * 16, *[f"{count / 1000}," * 16] * 6, "1,2,3", "4"]
+    sample = await adopted(logged, calibration=f"0,{corrects},1.0,1.5,0.0,1.0,")
+    assert sample.channel_flags["dndlogdp"] == flag
 
 
 @pytest.mark.parametrize(
