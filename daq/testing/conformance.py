@@ -9,17 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from daq.core import tasks
 from daq.core.clock import VirtualClock
 from daq.core.flags import Flag
 from daq.core.reading import Reading
 from daq.core.times import SECOND
 from daq.runtime.instruments import Instrument, parse_instrument
 from daq.runtime.simulation import bench_class
+from daq.testing.hurried import HurriedLoop
 from daq.testing.script import START
 from daq.testing.trial import Trial, trial
 
-_TIMEOUT = 0.5  # real seconds; the scenarios run side by side, so they wait together
+_TIMEOUT = 0.5  # seconds; the scenarios run side by side, so they wait together
 _POLLS = 4
 _NAME = "device"
 _STEADY = {"source_drift_per_h": 0.0, "source_for": "1000d"}
@@ -34,7 +34,11 @@ def check_driver(table: Mapping[str, Any]) -> None:
     do no harm, and an alarm must become a flag. Settings with `initial` values are checked too.
     """
     instrument = _with_short_timeouts(parse_instrument(_NAME, table, "table"))
-    failures = tasks.run(_check(instrument))
+    # VISA and files are read on threads, which the loop cannot see working.
+    threaded = any(d.address and d.address.kind in ("visa", "file") for d in instrument.devices())
+    loop_factory = asyncio.SelectorEventLoop if threaded else HurriedLoop
+    with asyncio.Runner(loop_factory=loop_factory) as runner:
+        failures = runner.run(_check(instrument))
     if failures:
         raise AssertionError("\n".join([f"{instrument.driver_name} does not conform:", *failures]))
 

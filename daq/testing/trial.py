@@ -3,13 +3,11 @@
 import asyncio
 import contextlib
 import json
-import tempfile
 from collections.abc import AsyncIterator, Callable, Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 from daq.bus.feed import Feed
-from daq.bus.outbox import Outbox
+from daq.bus.outbox import Outbox, Progress
 from daq.core.clock import VirtualClock
 from daq.core.reading import Reading
 from daq.core.stream import Stream
@@ -18,6 +16,16 @@ from daq.runtime.acquisition import Acquisition, acquisitions_for
 from daq.runtime.instruments import Instrument
 from daq.runtime.simulation import bench_class, on_bench
 from daq.testing.script import START
+
+
+class _NoOutbox(Outbox):
+    """A trial commits nothing, and a real outbox would have it wait for the disk."""
+
+    def __init__(self) -> None:
+        self.last = self.pruned = 0
+
+    def progress(self) -> Progress:
+        return Progress()
 
 
 class Trial(Feed):
@@ -83,9 +91,8 @@ async def trial(
         bench = await stack.enter_async_context(laboratory(clock, laboratory.Options(**simulation)))
         if state is not None:
             bench.chamber.restore(state)
-        folder = stack.enter_context(tempfile.TemporaryDirectory())
-        running = Trial(Outbox(Path(folder, "outbox")), clock, bench)
-        stack.push_async_callback(running.close)
+        running = Trial(_NoOutbox(), clock, bench)
+        stack.callback(running.worker.close)
         moved = [await on_bench(bench, instrument) for instrument in instruments]
         running.acquisitions = {
             a.instrument.name: a for a in acquisitions_for(moved, running, clock)

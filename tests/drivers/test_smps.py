@@ -1,13 +1,14 @@
 import numpy as np
 import pytest
 
-from daq import Flag, Identity, InputError, ProtocolError, RefusedError
+from daq import Flag, Identity, InputError, ProtocolError, RefusedError, VirtualClock
 from daq.physics import distribution
 from daq.processors.context import Context
 from daq.processors.defaults import default_processors
 from daq.runtime.instruments import parse_instrument
 from daq.testing import check_driver, scripted
 from daq_simulators.aerosol import DIAMETER
+from daq_simulators.bench import Bench
 from support.bench import polling
 from support.runs import batch
 
@@ -29,7 +30,8 @@ def pairs(end, *exchanges):
 
 
 def test_conformance():
-    check_driver(smps(steps=8))
+    quick = {"sheath_flow_l_min": 10.0, "aerosol_flow_l_min": 1.0, "upper_nm": 300}
+    check_driver(smps(steps=8, delay_time="2s", count_time="1s", **quick))
 
 
 @pytest.mark.parametrize("driver", ["tsi-3080", "tsi-3082"])
@@ -65,7 +67,7 @@ async def test_3082(lead):
         b"\r\n", "RDMN>3082", "RDSN>30821311001", "RDBS>1.4", "RSHVPOL>1", "WSHV 100.0>OK"
     )
     script += pairs(b"\r\n", "RMHV>99.8", "RMSHFLOW>3.01", "RMSHTEMP>19.7", "RMSHAP>102.6")
-    script += pairs(b"\r\n", "RMERRORS>0", "RSCONTROL>AIM")
+    script += pairs(b"\r\n", "RMERRORS>0", "RSCONTROL>Aim")
     async with scripted({"driver": "tsi-3082"}, [(a, lead + b) for a, b in script]) as classifier:
         assert await classifier.identify() == Identity("TSI 3082", "30821311001", "1.4")
         await classifier.write("voltage_v", 100)
@@ -122,8 +124,10 @@ def test_a_scan_that_cannot_be_done_is_refused(keys, message):
 async def test_the_true_distribution_comes_back(median, table):
     source = {"source_median_nm": median, "source_gsd": 1.6, "source_drift_per_h": 0.0}
     source |= {"source_number_cm3": 5e4, "source_for": "1d", "pressure_kpa": 90.0}
-    async with polling({"smps": table}, source) as rig:
-        await rig.clock.sleep(4 * 3600)
+    filling = Bench(VirtualClock(0), Bench.Options(**source)).chamber
+    await filling.clock.sleep(2.5 * 3600)
+    async with polling({"smps": table}, source, filling.save()) as rig:
+        await rig.more_readings(5)
         true = rig.bench.chamber.particles()
     assert rig.bench.devices["smps.classifier"].voltage() == 10
     stream = rig.streams["smps_raw"]

@@ -7,7 +7,7 @@ from daq.testing.trial import trial
 
 
 @contextlib.asynccontextmanager
-async def polling(tables, simulation=None):
+async def polling(tables, simulation=None, state=None):
     instruments = [parse_instrument(name, table, name) for name, table in tables.items()]
-    async with trial(instruments, simulation or {}) as running:
+    async with trial(instruments, simulation or {}, state) as running:
         yield running
