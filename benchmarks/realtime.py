@@ -106,7 +106,8 @@ def manikin(folder: Path, seconds: float) -> dict[str, object]:
                 watched = load(process.pid, seconds)
     run = daq.open_run(folder / "run")
     assert "disconnected" not in run["events"].kind
-    return {"alone": alone, "with_the_page_open": watched, "scans": run["smps_raw"].time.size}
+    scans = run["smps"].time.size if "smps" in run else 0
+    return {"alone": alone, "with_the_page_open": watched, "scans": scans}
 
 
 def latency(folder: Path, seconds: float) -> dict[str, object]:

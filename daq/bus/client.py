@@ -1,6 +1,7 @@
 """An MQTT connection that comes back by itself."""
 
 import asyncio
+import functools
 import logging
 import socket
 import uuid
@@ -40,7 +41,7 @@ class Broker:
     ca_file: str | None = None
     """The certificate that signed the broker's, if the system does not know it."""
 
-    def client(self) -> AbstractAsyncContextManager[aiomqtt.Client]:
+    def client(self) -> AbstractAsyncContextManager[mqtt.Client]:
         """A new connection."""
         return mqtt.Client(
             self.host,
@@ -86,7 +87,7 @@ async def stay_connected(
     broker: Broker,
     subscriptions: Sequence[str],
     receive: Receiver,
-    work: Callable[[aiomqtt.Client], Coroutine[Any, Any, None]],
+    work: Callable[[mqtt.Client], Coroutine[Any, Any, None]],
     report: Callable[[str | None], None] = lambda _: None,
 ) -> NoReturn:
     """On every connection: subscribe, pass messages to `receive`, and run `work`.
@@ -110,7 +111,7 @@ async def stay_connected(
         wait = min(wait * 1.5, _LONGEST_WAIT)
 
 
-async def _subscribe(client: aiomqtt.Client, topics: Sequence[str]) -> None:
+async def _subscribe(client: mqtt.Client, topics: Sequence[str]) -> None:
     # aiomqtt returns the broker's refusal as a code, and we would wait for messages in vain.
     codes = await client.subscribe([(topic, 0) for topic in topics])
     for topic, code in zip(topics, codes, strict=False):
@@ -118,14 +119,23 @@ async def _subscribe(client: aiomqtt.Client, topics: Sequence[str]) -> None:
             raise _SubscriptionRefusedError(topic)
 
 
-async def _listen(client: aiomqtt.Client, subscriptions: Sequence[str], receive: Receiver) -> None:
-    async for message in client.messages:
-        # amqtt also hands out retained messages that were never subscribed to.
-        if any(message.topic.matches(topic) for topic in subscriptions):
-            receive(message.topic.value, bytes(message.payload), message.retain)
+async def _listen(client: mqtt.Client, subscriptions: Sequence[str], receive: Receiver) -> None:
+    # amqtt also hands out retained messages that were never subscribed to.
+    @functools.lru_cache(maxsize=4096)
+    def wanted(topic: str) -> bool:
+        return any(aiomqtt.Topic(topic).matches(pattern) for pattern in subscriptions)
+
+    async for first in client.messages:
+        for message in (first, *client.arrived()):
+            if wanted(message.topic.value):
+                receive(message.topic.value, bytes(message.payload), message.retain)
 
 
-async def publish(client: aiomqtt.Client, topics: Topics, message: Message) -> None:
+async def publish(client: mqtt.Client, topics: Topics, *messages: Message) -> None:
     """Publish at QoS 0: no broker keeps messages through a kill, so we acknowledge end to end."""
-    topic = topics.of(message.stream, message.leaf)
-    await client.publish(topic, message.payload, retain=message.leaf in ("meta", "status"))
+    for message in messages:
+        topic, retain = topics.of(message.stream, message.leaf), message.leaf in ("meta", "status")
+        if message is messages[-1]:
+            await client.publish(topic, message.payload, retain=retain)
+        else:
+            client.queue(topic, message.payload, retain)

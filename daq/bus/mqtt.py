@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 import functools
 import ssl
-from collections.abc import AsyncIterator, Awaitable
+from collections.abc import AsyncIterator, Awaitable, Iterator
 from typing import Any, Self, TypeVar
 
 import aiomqtt
@@ -28,6 +28,15 @@ class Client(aiomqtt.Client):
             self._abandoned = True
             self._close_soon()
             await asyncio.sleep(0)
+
+    def queue(self, topic: str, payload: bytes, retain: bool) -> None:
+        """Publish without waiting. The next `publish` waits for this too, and reports a failure."""
+        self._client.publish(topic, payload, 0, retain)
+
+    def arrived(self) -> Iterator[aiomqtt.Message]:
+        """The messages that are here already. aiomqtt's iterator makes a task for each."""
+        while not self._queue.empty():
+            yield self._queue.get_nowait()
 
     def _close_soon(self) -> None:
         # Behind the calls that are queued to register the socket with the loop.

@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from typing import NoReturn
 
-import aiomqtt
 import msgspec
 
 from daq.bus.client import Broker, publish, stay_connected
@@ -23,6 +22,7 @@ from daq.bus.messages import (
     seal,
     seal_status,
 )
+from daq.bus.mqtt import Client
 from daq.core.stream import Stream
 from daq.core.tasks import race, wait_for_event
 
@@ -140,7 +140,7 @@ class Sender:
         self._waiting_since = time.monotonic()
         self._feed.committed.set()
 
-    async def _work(self, topics: Topics, client: aiomqtt.Client) -> None:
+    async def _work(self, topics: Topics, client: Client) -> None:
         self._rewind()
         # A broker that has been restarted, or a new run, has none of the retained descriptions.
         streams = await self._feed.worker.call(self._feed.outbox.streams)
@@ -148,7 +148,7 @@ class Sender:
             await publish(client, topics, seal(stream))
         await race(self._send(client, topics), self._report(client, topics))
 
-    async def _send(self, client: aiomqtt.Client, topics: Topics) -> None:
+    async def _send(self, client: Client, topics: Topics) -> None:
         feed = self._feed
         while True:
             await wait_for_event(feed.committed, 1.0)
@@ -163,34 +163,33 @@ class Sender:
             on_their_way = range(feed.acknowledged + 1, self._sent + 1)
             self._sizes = {n: self._sizes.get(n, 0) for n in on_their_way}
             room = self.window_bytes - sum(self._sizes.values())
+            sending = []
             for message in messages:
                 # Unless an acknowledgement or a rewind has overtaken us.
                 if message.n == self._sent + 1 and not self._rewound and room > 0:
                     self._sent, self._sizes[message.n] = message.n, len(message.payload)
                     room -= len(message.payload)
-                    await publish(client, topics, message)
+                    sending.append(message)
+            await publish(client, topics, *sending)
 
     async def _next_messages(self) -> list[Message]:
         feed, sent = self._feed, self._sent
         room = min(feed.acknowledged + WINDOW, feed.outbox.last) - sent
         return await feed.worker.call(lambda: feed.outbox.after(sent, room)) if room > 0 else []
 
-    async def _say_hello(
-        self, client: aiomqtt.Client, topics: Topics, streams: list[Stream]
-    ) -> None:
+    async def _say_hello(self, client: Client, topics: Topics, streams: list[Stream]) -> None:
         feed = self._feed
         numbers = (time.time(), feed.acknowledged, self.backlog, self.clock_offset)
         hello = Hello(1, feed.outbox.id, self._node, *numbers, streams)
         await client.publish(topics.hello, msgspec.json.encode(hello))
 
-    async def _report(self, client: aiomqtt.Client, topics: Topics) -> None:
+    async def _report(self, client: Client, topics: Topics) -> None:
         reported: dict[str, Status] = {}
         greeted = time.monotonic()
         while True:
-            for status in self.statuses():
-                if reported.get(status.stream) != status:
-                    reported[status.stream] = status
-                    await publish(client, topics, seal_status(status))
+            changed = [s for s in self.statuses() if reported.get(s.stream) != s]
+            reported |= {status.stream: status for status in changed}
+            await publish(client, topics, *map(seal_status, changed))
             if time.monotonic() - greeted > _HELLO_INTERVAL:
                 greeted = time.monotonic()
                 await self._say_hello(client, topics, [])

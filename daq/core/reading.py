@@ -104,6 +104,16 @@ class Columns:
         self._times.append(time)
         return len(self._times)
 
+    def stored(self, reading: Reading, flags: int = 0) -> Reading:
+        """A reading as it would come back from a batch."""
+        row, masks = self._checked(reading, flags)
+        numeric = {
+            name: mask
+            for (name, text, _), mask in zip(self._layout, masks, strict=True)
+            if not text
+        }
+        return Reading(int(reading.time), dict(zip(self._names, row, strict=True)), numeric)
+
     def _checked(self, reading: Reading, flags: int) -> tuple[list[Any], list[int]]:
         values, own_flags = reading.values, reading.flags
         if not (self._known.issuperset(values) and self._known.issuperset(own_flags)):

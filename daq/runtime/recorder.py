@@ -9,7 +9,6 @@ from collections import defaultdict, deque
 from functools import partial
 from typing import NoReturn
 
-import aiomqtt
 import msgspec
 
 from daq.bus.client import Broker, publish, stay_connected
@@ -27,6 +26,7 @@ from daq.bus.messages import (
     seal_status,
     unseal,
 )
+from daq.bus.mqtt import Client
 from daq.bus.sender import WINDOW
 from daq.core.errors import DaqError
 from daq.core.reading import Batch
@@ -160,7 +160,7 @@ class Recorder:
                 retained.append(seal_status(status.showing(stream, latest)))
             self._retained = self._retained | {(m.stream, m.leaf): m for m in retained}
 
-    async def _publish(self, client: aiomqtt.Client) -> None:
+    async def _publish(self, client: Client) -> None:
         if self._announce:
             topic = announcement_topic(self._topics.rig, self._folder.info().kind)
             payload = msgspec.json.encode(Announcement(1, self._topics.run_id))

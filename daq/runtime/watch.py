@@ -97,9 +97,13 @@ class Watch:
         if columns is None or columns.stream is not stream:
             columns = self._columns[stream.name] = Columns(stream)
             self._described[columns.fingerprint] = stream
+        stored = columns.stored(reading, flags)
+        for receive in list(self._receivers[stream.name]):
+            receive(stored)
+        if not engines:
+            return
         columns.add(reading, flags)
         batch = columns.take(0)
-        self._deliver(batch)
         for name, engine in engines.items():
             engine.feed(batch)
             engine.feed(Tick({source: horizon() for source, horizon in self._horizons.items()}))

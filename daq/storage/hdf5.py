@@ -148,19 +148,25 @@ def _create_dataset(group: h5py.Group, name: str, data: NDArray[Any]) -> h5py.Da
 
 
 @contextlib.contextmanager
-def _reading(path: Path) -> Iterator[h5py.File]:
+def _reading(path: Path, *, known: bool = False) -> Iterator[h5py.File]:
+    """`known` says that its index has been read, so that it is one of ours."""
     # Through a file of our own, which ignores HDF5's locks: a viewer's must not keep us out.
     with path.open("rb") as handle:
         try:
             with h5py.File(handle, "r") as file:
-                if "daq_index" not in file.attrs:
-                    raise DamagedFileError(f"{path} is an HDF5 file, but not one that daq wrote.")
-                check_version(int(file.attrs["format_version"]), path)
+                if not known:
+                    _check_ours(file, path)
                 yield file
         except (OSError, LookupError, ValueError, TypeError, RuntimeError, OverflowError) as error:
             raise DamagedFileError(
                 f"{path} is damaged, or is not a run's file ({error})."
             ) from None
+
+
+def _check_ours(file: h5py.File, path: Path) -> None:
+    if "daq_index" not in file.attrs:
+        raise DamagedFileError(f"{path} is an HDF5 file, but not one that daq wrote.")
+    check_version(int(file.attrs["format_version"]), path)
 
 
 def read_index(path: Path) -> FileIndex:
@@ -182,30 +188,25 @@ def read_info(path: Path) -> RunInfo:
 
 def read_segment(path: Path, group: str, extent: Extent) -> Segment:
     """The description of one group."""
-    with _reading(path) as file:
-        return _segment(file[group], extent)
-
-
-def _segment(group: h5py.Group, extent: Extent) -> Segment:
-    return Segment(msgspec.json.decode(group.attrs["daq_description"], type=Stream), extent.number)
+    with _reading(path, known=True) as file:
+        described = file[group].attrs["daq_description"]
+        return Segment(msgspec.json.decode(described, type=Stream), extent.number)
 
 
 def read_table(
     path: Path,
-    group: str,
-    extent: Extent,
+    segment: Segment,
     start: int | None = None,
     end: int | None = None,
     channels: Container[str] | None = None,
 ) -> Table:
     """The rows of one group, from `start` to `end` inclusive; of all channels, or of some."""
-    with _reading(path) as file:
-        stored = file[group]
-        segment = _segment(stored, extent)
+    with _reading(path, known=True) as file:
+        stored = file[segment.group]
         if channels is not None:
             chosen = tuple(c for c in segment.stream.channels if c.name in channels)
             segment = Segment(
-                msgspec.structs.replace(segment.stream, channels=chosen), extent.number
+                msgspec.structs.replace(segment.stream, channels=chosen), segment.number
             )
         time = _numbers(stored, "time", slice(None))
         rows = slice(
@@ -220,7 +221,7 @@ def read_table(
                 for name in (channel.name, flags_name(channel.name)):
                     columns[name] = _numbers(stored, name, rows)
         if len({len(column) for column in columns.values()}) != 1:
-            raise ValueError(f"the datasets of {group} differ in length")
+            raise ValueError(f"the datasets of {segment.group} differ in length")
         return Table(segment, columns)
 
 
@@ -237,7 +238,7 @@ def _numbers(group: h5py.Group, name: str, rows: slice) -> NDArray[Any]:
 
 def read_checked(path: Path, group: str, extent: Extent) -> Table:
     """A whole group, which must match its checksum."""
-    table = read_table(path, group, extent)
+    table = read_table(path, read_segment(path, group, extent))
     if not len(table) or Extent.of(table) != extent:
         raise DamagedFileError(f"{path} is damaged ({group} does not match its checksum).")
     return table

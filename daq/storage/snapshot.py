@@ -3,7 +3,7 @@
 import contextlib
 from collections import defaultdict
 from collections.abc import Container, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from daq.core.database import DAMAGE
@@ -26,12 +26,16 @@ class Piece:
     source: Path | Table
     order: int
     """Pieces of a later file, or of the journal, have a higher one."""
+    described: dict[str, Segment] = field(default_factory=dict, compare=False)
+    """Shared by the pieces of a run, in which a group has the same description in every file."""
 
     def segment(self) -> Segment:
         """The description of the rows."""
         if isinstance(self.source, Table):
             return self.source.segment
-        return hdf5.read_segment(self.source, self.group, self.extent)
+        if self.group not in self.described:
+            self.described[self.group] = hdf5.read_segment(self.source, self.group, self.extent)
+        return self.described[self.group]
 
     def overlaps(self, start: int | None, end: int | None) -> bool:
         """Whether it may have rows from `start` to `end`."""
@@ -48,7 +52,7 @@ class Piece:
         if isinstance(self.source, Table):
             table = self.source
         else:
-            table = hdf5.read_table(self.source, self.group, self.extent, start, end, channels)
+            table = hdf5.read_table(self.source, self.segment(), start, end, channels)
         # The file may have been replaced by a longer one since the snapshot was taken.
         keep = table.columns["seq"] <= self.extent.last_seq
         if start is not None:
@@ -72,6 +76,7 @@ class Snapshot:
         self.files: list[Path] = []
         self.next_seq: dict[str, int] = {}
         """How many readings the journal had counted for each stream."""
+        self._described: dict[str, Segment] = {}
         if path.is_file():
             self.info = hdf5.read_info(path)
             self._add_file(path, hdf5.read_index(path))
@@ -120,7 +125,8 @@ class Snapshot:
         self.files.append(path)
         self.until.update(index.until)
         for group, extent in index.groups.items():
-            self.pieces[extent.stream].append(Piece(group, extent, path, index.reach))
+            piece = Piece(group, extent, path, index.reach, self._described)
+            self.pieces[extent.stream].append(piece)
 
     def _add_entries(self, entries: list[Entry]) -> None:
         batches: dict[str, list[Batch]] = defaultdict(list)

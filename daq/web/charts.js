@@ -24,7 +24,11 @@ export async function showCharts(overview, state) {
   const plotly = loadPlotly(); // while the server reads the files
   const waited = Promise.race([plotly, pause(PLOTLY_PATIENCE)]).catch(() => {});
   const [results, series] = [[], []];
-  for (const { description: stream, latest } of overview.streams) {
+  const hasResults = ({ description: one }) => hasSizes(one) || isDecay(one) || fractionsOf(one).length;
+  // The first time, what stands at the top is drawn before the other streams are asked for.
+  const top = byId("charts").firstChild ? undefined : overview.streams.findLast(hasResults);
+  for (const listed of overview.streams) {
+    const { description: stream, latest } = listed;
     const names = channelsOf(stream);
     const [sizes, decay, partition] = [hasSizes(stream), isDecay(stream), fractionsOf(stream).length];
     if (!names.length && !sizes && !decay && !partition) continue;
@@ -36,11 +40,15 @@ export async function showCharts(overview, state) {
     if (decay) results.push(...depositionCharts(stream, history, view));
     if (partition) results.push(partitionChart(stream, history, view));
     series.push(...seriesCharts(stream, names, history, view));
+    if (listed === top) await waited.then(() => paintAll([...results, ...series]));
   }
   setText(byId("range"), `${stamp(period[0])} to ${stamp(period[1])}, ${zoneName}`);
   await waited;
+  await paintAll([...results, ...series]);
+}
+
+async function paintAll(charts) {
   if (!window.Plotly) return;
-  const charts = [...results, ...series];
   const cards = keepList(byId("charts"), charts, (chart) => chart.key, createCard);
   for (const [index, card] of cards.entries()) {
     await card.paint(charts[index]);

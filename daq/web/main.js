@@ -134,6 +134,7 @@ while (!introduced) {
     return pause(1000);
   });
 }
+loadPlotly().catch(() => {}); // while the server reads the files; a failure is shown later
 startChoices(run.info.name, askForHistory);
 followState();
 followHistory();

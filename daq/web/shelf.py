@@ -42,6 +42,7 @@ class Shelf(Snapshot):
         self._files: dict[Path, _File] = {}
         self._tail: dict[str, Table] = {}
         self._position = 0
+        self._described = {}
 
     def refresh(self) -> None:
         """Take in new journal entries, and the files that have changed."""
@@ -72,7 +73,7 @@ class Shelf(Snapshot):
         reach, explained = 0, self._folder is None
         for path in paths:
             try:
-                file = self._files[path] = _read_file(path, known.get(path))
+                file = self._files[path] = _read_file(path, known.get(path), self._described)
             except (InputError, OSError):
                 self.problems.append(f"{path.name} is damaged, or cannot be read.")
                 explained = True
@@ -80,6 +81,8 @@ class Shelf(Snapshot):
             if file.index.after != reach and not explained:
                 self.problems.append(f"A data file before {path.name} is missing.")
             reach, explained = file.index.reach, False
+        if known.keys() - self._files.keys():  # a lost file's groups may be numbered anew
+            self._described.clear()
         self._position = max(self._position, reach)
         return reach
 
@@ -124,13 +127,15 @@ class Shelf(Snapshot):
         self._position = position
 
 
-def _read_file(path: Path, known: _File | None) -> _File:
+def _read_file(path: Path, known: _File | None, described: dict[str, Segment]) -> _File:
     status = path.stat()
     stamp = (status.st_ino, status.st_mtime_ns, status.st_size)
     if known is not None and known.stamp == stamp:
         return known
     index = hdf5.read_index(path)
-    pieces = [Piece(group, extent, path, index.reach) for group, extent in index.groups.items()]
+    pieces = [
+        Piece(group, extent, path, index.reach, described) for group, extent in index.groups.items()
+    ]
     return _File(
         stamp, index, [_events(p) if p.extent.stream == EVENTS.name else p for p in pieces]
     )
