@@ -112,7 +112,7 @@ def aerosolpy(steps, repeats):
     spectrometer = Mpss(sizes, DmaCylindrical(0.3, 3.0, 0.44369, 0.00937, 0.01961))
     counted = 100 * np.exp(-0.5 * (np.log(sizes / 90) / 0.6) ** 2)
     seconds, found = best_of(repeats, lambda: spectrometer.std_inv(counted, imax=3))
-    return {"seconds": seconds, "rows": int(np.isfinite(found).sum())}
+    return {"seconds": seconds, "rows": int(np.isfinite(found[-1]).sum())}
 
 
 if __name__ == "__main__":

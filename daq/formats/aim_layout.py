@@ -23,7 +23,7 @@ _TABLE_KEYS = ("sample", "scannumber")
 _SIZE_LABEL = re.compile(r"[0-9]+(?:[.,][0-9]+)?(?:[eE][+-]?[0-9]+)?")
 _MIDPOINT = ("diametermidpoint", "midpointdiameter")
 _NUMBERS = msgspec.json.Decoder(list[float])  # much the quickest exact reader of numbers
-_PENDING_CELLS = 50_000
+_PENDING_CELLS = 20_000
 Array = NDArray[np.float64]
 
 
@@ -245,8 +245,12 @@ class _RowTable(_Table):
             place = index if index < self.sizes.start else index - count
             cells = self.pending[place :: len(self.labels) - count]
             # Equal cells share one string, so that a year of scans fits in memory.
-            stripped = {cell: cell.strip() for cell in set(cells)}
-            column += map(stripped.__getitem__, cells)
+            if cells and cells.count(cells[0]) == len(cells):
+                column += [cells[0].strip()] * len(cells)
+            else:
+                shared: dict[str, str] = {}
+                cells = list(map(str.strip, cells))
+                column += map(shared.setdefault, cells, cells)
         self.pending = []
 
     def _is_cut(self, cells: list[str]) -> bool:

@@ -163,7 +163,11 @@ def to_utc(local: Times, zone: tzinfo, where: Where, notes: list[str]) -> Times:
     def offset(time: int, fold: int) -> int:
         return (moment(time).replace(fold=fold).utcoffset() or timedelta()) // timedelta(0, 0, 1)
 
-    quarters, which = np.unique(local // _QUARTER, return_inverse=True)
+    # The offset is looked up by the quarter of an hour only on days on which it changes.
+    days = np.unique(local // DAY).tolist()
+    changing = [d for d in days if offset(d * DAY - 1, 0) != offset((d + 1) * DAY, 1)]
+    coarse = np.where(np.isin(local // DAY, changing), local, local // DAY * DAY + DAY // 2)
+    quarters, which = np.unique(coarse // _QUARTER, return_inverse=True)
     first, second = (
         local - np.array([offset(q * _QUARTER, fold) for q in quarters.tolist()], np.int64)[which]
         for fold in (0, 1)

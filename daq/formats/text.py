@@ -60,8 +60,9 @@ def read_text(path: Path, limit: int = LARGEST_FILE) -> Text:
     if "\0" in content:
         raise NotTextError(f"{path} is not a text file, or is damaged: it contains NUL bytes.")
     if "\r" in content:
-        for ending in ("\r\r\n", "\r\n", "\r"):  # a pattern would need thrice the memory
-            content = content.replace(ending, "\n")
+        content = content.replace("\r\n", "\n")  # a pattern would need thrice the memory
+    if "\r" in content:
+        content = content.replace("\r\n", "\n").replace("\r", "\n")
     content = _COLOUR.sub("", content) if "\x1b" in content else content
     return Text(path, content.replace("\ufeff", "").replace("\xa0", " "), guessed)
 
@@ -78,7 +79,9 @@ def _decode(data: bytes) -> tuple[str, str | None]:
         # Not final: a file that was cut off may end inside a character.
         return codecs.getincrementaldecoder("utf-8")().decode(data, final=False), None
     except UnicodeDecodeError as error:
-        encoding = _code_page(data[max(0, data.rfind(b"\n", 0, error.start) - 20_000) :][:200_000])
+        around = data[max(0, error.start - 20_000) : error.start + 200_000].split(b"\n")
+        whole = around[error.start > 20_000 :] or around
+        encoding = _code_page(b"\n".join([line for line in whole if not line.isascii()][:20]))
     return data.decode(encoding, "replace"), encoding
 
 
