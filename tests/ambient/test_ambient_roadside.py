@@ -75,12 +75,12 @@ def test_an_elevated_road_takes_its_part_of_the_concentration(ambient):
     [
         ("a.csv", "far (ppb)", "far", "far has no units"),
         ("a.csv", "(m/s)", "(Bft)", "It needs one of"),
-        ("a.csv", "3600.0", "-5", "cars is -5 at 2025-01-04T12:00"),
+        ("a.csv", "3600.0", "-5", "cars is -5 at 2025-01-04 12:00"),
         ("site.toml", "= 180", "= 0", "3 outside sector"),
         ("site.toml", "background", "backgrund", "site.toml: backgrund: unknown key"),
         ("site.toml", "background =", 'units.far = "ppm"\nbackground =', "the site says ppm"),
         ("site.toml", '"north"', '"near"', "also a receptor"),
-        ("site.toml", "= 180", "180", "not valid TOML"),
+        ("site.toml", "= 180", "180", "at line 1"),
     ],
 )
 def test_bad_input(ambient, file, old, new, cause):

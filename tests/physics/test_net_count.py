@@ -8,7 +8,7 @@ from daq.physics.net_count import counts_agree, net_count
 
 
 @pytest.mark.parametrize(
-    ("count", "low", "high"), [(0, 0, 3.689), (1, 0.0253, 5.572), (10, 4.795, 18.39)]
+    ("count", "lower", "upper"), [(0, 0, 3.689), (1, 0.0253, 5.572), (10, 4.795, 18.39)]
 )
 def test_without_a_blank_the_limits_are_the_exact_poisson_ones(count, low, high):
     net = net_count(count, 1e-9)
@@ -40,7 +40,9 @@ def test_a_count_below_the_blank_keeps_the_limit_of_one_that_equals_it():
 def test_coverage_summed_over_all_outcomes_is_at_least_95_percent():
     counts, blanks = np.arange(45), np.arange(16)
     nets = [[net_count(n, 1, m, 1) for m in blanks] for n in counts]
-    low, high = (np.array([[getattr(x, k) for x in row] for row in nets]) for k in ("low", "high"))
+    low, high = (
+        np.array([[getattr(x, k) for x in row] for row in nets]) for k in ("lower", "upper")
+    )
     for background in (0, 0.5, 2, 5):
         for signal in np.arange(0, 18, 0.25):
             chance = np.outer(
