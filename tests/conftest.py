@@ -17,6 +17,10 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # else each child compiles the package anew
 
 
+def pytest_asyncio_loop_factories():
+    return {"selector": asyncio.SelectorEventLoop}  # aiomqtt cannot use Windows' default one
+
+
 @pytest.fixture(scope="session")
 def samples():
     """Real vendor files. Their licences keep them out of the project."""
@@ -34,7 +38,8 @@ def cli(tmp_path, monkeypatch):
     monkeypatch.setattr("daq.cli.console.start_logging", lambda: None)
 
     def run(line):
-        result = CliRunner().invoke(app, shlex.split(line), catch_exceptions=False)
+        words = shlex.split(line.replace("\\", "/") if os.name == "nt" else line)
+        result = CliRunner().invoke(app, words, catch_exceptions=False)
         assert result.exit_code == 0, result.output
         return json.loads(result.stdout) if "--json" in line else result.stdout
 

@@ -1,5 +1,6 @@
 """Where an export goes. No file is replaced, and none is left half written."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import chain, count
@@ -84,8 +85,13 @@ def _files(plan: Plan, out: Path | None, kind: str | None) -> dict[Path, list[Sh
     if ending in _KINDS:
         return {out: sheets}
     if kind in (None, "csv"):
-        return {out / f"{sheet.name}.csv": [sheet] for sheet in sheets}
-    return {out / f"{plan.snapshot.info.name}.{kind}": sheets}
+        return {out / f"{_no_device(sheet.name)}.csv": [sheet] for sheet in sheets}
+    return {out / f"{_no_device(plan.snapshot.info.name)}.{kind}": sheets}
+
+
+def _no_device(name: str) -> str:
+    """On Windows, aux.csv is not a file."""
+    return f"{name}_" if re.fullmatch(r"(?i)con|prn|aux|nul|(com|lpt)[0-9]", name) else name
 
 
 def _check_size(path: Path, sheets: list[Sheet]) -> None:

@@ -20,7 +20,7 @@ _NUMERIC = (
     (Channel("scan_number"), "sample scannumber"),
     (Channel("temperature", "degC"), "sampletemp sheathtemp"),
     (Channel("pressure", "kPa"), "samplepressure sheathpressure"),
-    (Channel("relative_humidity", "%"), "relativehumidity sheathrelativehumidity"),
+    (Channel("humidity", "%"), "relativehumidity sheathrelativehumidity"),
     (Channel("mean_free_path", "m"), "meanfreepath"),
     (Channel("gas_viscosity", "Pa s"), "gasviscosity"),
     (Channel("scan_time", "s"), "scanuptime scantime dmavrampingup"),

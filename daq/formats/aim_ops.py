@@ -20,7 +20,7 @@ _BOUNDS = ("lb", "ub", "lbwithri", "ubwithri")
 _FIELDS = {
     "sample": Channel("sample_number"),
     "temp": Channel("temperature", "degC"),
-    "relhumidity": Channel("relative_humidity", "%", "relative humidity, 0 without a sensor"),
+    "relhumidity": Channel("humidity", "%", "relative humidity, 0 without a sensor"),
     "dilutionfactor": Channel("dilution_factor", "1", "dilution factor set in AIM"),
     "deadtime": Channel("dead_time", "s"),
     "median": Channel("vendor_median", "um", "AIM's median"),

@@ -34,7 +34,7 @@ _PER_FILE = ("teststart", "testlength", "protocolname", "numberofsamples", "erro
 _HOUSEKEEPING = {
     "deadtime": Channel("dead_time", "s"),
     "temperature": Channel("temperature", "degC"),
-    "humidity": Channel("relative_humidity", "%", "relative humidity, 0 without a sensor"),
+    "humidity": Channel("humidity", "%", "relative humidity, 0 without a sensor"),
     "ambientpressure": Channel("pressure", "kPa"),
 }
 _COUNTS = Channel("counts", "1", "particles counted in each bin", axis="diameter")

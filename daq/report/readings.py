@@ -95,7 +95,7 @@ def _condition_traces(run: ReportedRun) -> list[Trace]:
         stream, traces = run.streams[name], run.traces(name)
         own = [t for t in traces if not t.channel.endswith("set_point")]
         if stream.axes or _is_counter(stream) or stream.channel("nox"):
-            inside += [t for t in own if t.channel in ("temperature", "relative_humidity")]
+            inside += [t for t in own if t.channel in ("temperature", "humidity")]
             own = []
         elif stream.channel("sheath_flow"):
             own = []

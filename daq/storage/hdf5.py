@@ -157,6 +157,8 @@ def _reading(path: Path, *, known: bool = False) -> Iterator[h5py.File]:
                 if not known:
                     _check_ours(file, path)
                 yield file
+        except PermissionError:  # on Windows, another program has locked a part of it
+            raise
         except (OSError, LookupError, ValueError, TypeError, RuntimeError, OverflowError) as error:
             raise DamagedFileError(
                 f"{path} is damaged, or is not a run's file ({error})."
