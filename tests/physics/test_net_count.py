@@ -10,10 +10,10 @@ from daq.physics.net_count import counts_agree, net_count
 @pytest.mark.parametrize(
     ("count", "lower", "upper"), [(0, 0, 3.689), (1, 0.0253, 5.572), (10, 4.795, 18.39)]
 )
-def test_without_a_blank_the_limits_are_the_exact_poisson_ones(count, low, high):
+def test_without_a_blank_the_limits_are_the_exact_poisson_ones(count, lower, upper):
     net = net_count(count, 1e-9)
     assert (net.value, net.lower, net.upper) == pytest.approx(
-        np.array([count, low, high]) * 1e-9, rel=1e-3, abs=0
+        np.array([count, lower, upper]) * 1e-9, rel=1e-3, abs=0
     )
 
 
@@ -40,7 +40,7 @@ def test_a_count_below_the_blank_keeps_the_limit_of_one_that_equals_it():
 def test_coverage_summed_over_all_outcomes_is_at_least_95_percent():
     counts, blanks = np.arange(45), np.arange(16)
     nets = [[net_count(n, 1, m, 1) for m in blanks] for n in counts]
-    low, high = (
+    lower, upper = (
         np.array([[getattr(x, k) for x in row] for row in nets]) for k in ("lower", "upper")
     )
     for background in (0, 0.5, 2, 5):
@@ -49,7 +49,7 @@ def test_coverage_summed_over_all_outcomes_is_at_least_95_percent():
                 stats.poisson.pmf(counts, signal + background),
                 stats.poisson.pmf(blanks, background),
             )
-            assert chance[(low <= signal) & (signal <= high)].sum() >= 0.95
+            assert chance[(lower <= signal) & (signal <= upper)].sum() >= 0.95
 
 
 def test_a_weighted_sum_with_a_shared_blank_covers_the_truth():
