@@ -65,6 +65,7 @@ MINIMAL_RIG = {
         classifier = { driver = "tsi-3080", address = "COM11" }
         cpc = { driver = "tsi-3022", address = "COM12" }
         dma = "3081"
+        steps = 8
         sheath_flow_l_min = 3.0
         aerosol_flow_l_min = 0.3""",
     "cpc": 'driver = "tsi-3022"\naddress = "COM13"',
