@@ -24,10 +24,7 @@ def import_(
     tz: arg.Zone = None,
     date_order: arg.DateOrder = None,
     stamps: arg.Stamps = None,
-    year: Annotated[
-        int | None,
-        typer.Option(min=1970, max=2199, metavar="YYYY", help="For dates without a year."),
-    ] = None,
+    year: arg.Year = None,
     decimal: arg.Decimal = None,
     units: Annotated[
         list[str] | None,
@@ -63,7 +60,8 @@ def import_(
     for outcome in outcomes:
         added = ", ".join(f"{count} readings into {s}" for s, count in outcome.added.items())
         print(console.plain(f"{outcome.file}: {outcome.format}, {added}"))
-        zone = [f"its own zone was used{', not --tz' * bool(tz)}: {outcome.timezone}."] if outcome.timezone_stated else []
+        instead = ", not --tz" if tz else ""
+        zone = [f"its own zone was used{instead}: {outcome.timezone}."] * outcome.timezone_stated
         for note in (*zone, *outcome.notes):
             print(console.plain(f"  note: {note.removeprefix(outcome.file).lstrip(',: ')}"))
     for reason in skipped:

@@ -2,7 +2,7 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import constants
+from scipy import constants, sparse
 
 from daq.physics.air import Air, Array, diffusion_coefficient
 
@@ -37,14 +37,16 @@ class Coagulation:
         # One more bin, which takes what outgrows the others and is then thrown away.
         volume = np.append(d, d[-1] ** 2 / d[-2]) ** 3
         merged = np.add.outer(volume[:-1], volume[:-1]).ravel()
-        self._lower = np.minimum(np.searchsorted(volume, merged, "right") - 1, len(d) - 1)
-        below, above = volume[self._lower], volume[self._lower + 1]
-        self._lower_share = np.clip((above - merged) / (above - below), 0, 1)
+        lower = np.minimum(np.searchsorted(volume, merged, "right") - 1, len(d) - 1)
+        below, above = volume[lower], volume[lower + 1]
+        share = np.clip((above - merged) / (above - below), 0, 1)
+        gains = 0.5 * self.kernel.reshape(-1, 1) * np.column_stack([share, 1 - share])
+        bins, starts = np.column_stack([lower, lower + 1]), 2 * np.arange(len(merged) + 1)
+        shape = (len(volume), len(merged))
+        self._gains = sparse.csc_array((gains.ravel(), bins.ravel(), starts), shape=shape)
+        """What each pair of bins adds to each bin."""
 
     def rate(self, number: Array) -> Array:
         """dN/dt of each bin, in m⁻³·s⁻¹, for the `number` in each (m⁻³): gains less losses."""
-        collisions = self.kernel * np.outer(number, number)
-        merges, size = 0.5 * collisions.ravel(), len(number) + 1
-        gain = np.bincount(self._lower, merges * self._lower_share, size)
-        gain += np.bincount(self._lower + 1, merges * (1 - self._lower_share), size)
-        return np.asarray(gain[:-1] - collisions.sum(axis=1))
+        gain = self._gains @ np.outer(number, number).ravel()
+        return np.asarray(gain[:-1] - number * np.einsum("ij,j->i", self.kernel, number))

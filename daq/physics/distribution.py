@@ -5,10 +5,9 @@ for each bin, and `bounds` (m) a lower and an upper one.
 """
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import ndtr
 
-Array = NDArray[np.float64]
+from daq.physics.air import Array
 
 
 def log_widths(bounds: Array) -> Array:

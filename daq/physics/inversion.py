@@ -11,12 +11,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from daq.physics._nonnegative import without_negatives
 from daq.physics.air import Array
-from daq.physics.nonnegative import without_negatives
 from daq.physics.response import Response, Spectrometer, cell_edges, cubic_weights, response
 
 FEWEST_STEPS = 4
-LEAST_DETECTION = 0.1
+_LEAST_DETECTION = 0.1
 """Sizes of which the tubing and the CPC keep less than this are left out, not scaled up."""
 _TOP = 0.1 * np.log(10)
 """The upper end of a scan is its last tenth of a decade."""
@@ -54,7 +54,7 @@ def invert(
     dndlogdp, uncertainty = np.full((2, len(edges) - 1), np.nan)
     diameter = spectrometer.diameter(voltage)
     good = np.isfinite(counts) & np.isfinite(volume) & (counts >= 0) & (volume > 0)
-    good &= spectrometer.detection(diameter) >= LEAST_DETECTION
+    good &= spectrometer.detection(diameter) >= _LEAST_DETECTION
     if good.sum() < FEWEST_STEPS:
         return Inverted(dndlogdp, uncertainty)
     concentration = counts[good] / volume[good]

@@ -24,6 +24,9 @@ class Processor(ABC):
     """If true, the readings of all inputs come merged in order of time, and late ones are left
     out. If false, there is one input, and every reading comes in order of acquisition."""
 
+    period: float = 0.0
+    """The seconds between its results, if it gives fewer than it takes."""
+
     inputs: tuple[str, ...]
     """Set by `__init__`. Readings of equal time come in this order."""
     output: Stream

@@ -13,8 +13,7 @@ from daq.core.options import Name, Positive
 from daq.core.options import Options as BaseOptions
 from daq.core.stream import DNDLOGDP, POINT, Attribute, Channel, Stream
 from daq.physics import distribution
-from daq.physics.air import Air
-from daq.physics.distribution import Array
+from daq.physics.air import Air, Array
 from daq.physics.particulate_matter import covers_mass_below, mobility_diameter
 from daq.processors.base import ColumnProcessor
 from daq.processors.context import Context

@@ -46,6 +46,7 @@ class Mean(Processor):
             raise InputError("interval: it is longer than the period. Choose a longer period.")
         refuse_second_dilution(name, context)
         self.inputs = (options.input,)
+        self.period = options.period
         self._period = micros(options.period)
         self._dilution = context.dilution(options.input)
         self._meanings: dict[str, object] = {}

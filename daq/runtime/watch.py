@@ -12,7 +12,6 @@ from daq.core.reading import Batch, Columns, Reading, Tick
 from daq.core.stream import Stream
 from daq.processors.defaults import default_sources
 from daq.processors.engine import Engine
-from daq.processors.mean import Mean
 from daq.runtime.config import Rig
 from daq.runtime.instruments import Instrument
 
@@ -26,7 +25,7 @@ class Lineage:
         self._instruments = {instrument.stream: instrument for instrument in instruments}
         processors = list(rig.processors())
         self._inputs = {processor.name: processor.inputs for processor in processors}
-        self._means = {one.name: one.options.period for one in processors if isinstance(one, Mean)}
+        self._periods = {processor.name: processor.period for processor in processors}
 
     def knows(self, stream: str) -> bool:
         """Whether the rig has, or may get, such a stream."""
@@ -55,7 +54,7 @@ class Lineage:
                 switching.dwell * (len(switching.points) - 1) + switching.purge if switching else 0
             )
             periods.append(max(one.interval, one.unconnected().lag) + away)
-        periods += [self._means[name] for name in self.ancestors(stream) & self._means.keys()]
+        periods += [self._periods.get(name, 0.0) for name in self.ancestors(stream)]
         return max(periods)
 
 

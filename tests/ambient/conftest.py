@@ -14,7 +14,9 @@ class Ambient:
     """`daq ambient`, in this process and in an empty folder."""
 
     def text(self, line):
-        result = CliRunner().invoke(app, shlex.split(line), catch_exceptions=False)
+        result = CliRunner().invoke(
+            app, shlex.split(line.replace("\\", "/")), catch_exceptions=False
+        )
         assert result.exit_code == 0, result.output
         return result.stdout
 

@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
+from daq.physics._nonnegative import without_negatives
 from daq.physics.charging import charge_fraction
 from daq.physics.counting import CUT_SIZES, coincidence_factor, counting_efficiency
 from daq.physics.dma import DMAS, REFERENCE_AIR, mobility, voltage_for
 from daq.physics.inversion import invert
-from daq.physics.nonnegative import without_negatives
 from daq.physics.response import Spectrometer, cell_edges
 
 LPM = 1e-3 / 60
