@@ -219,8 +219,9 @@ def start():
     if os.name != "posix":
         yield subprocess.Popen
         return
-    with warm.interpreter() as home:
-        yield functools.partial(warm.Process, home)
+    with contextlib.ExitStack() as stack, ThreadPoolExecutor() as pool:
+        home = pool.submit(stack.enter_context, warm.interpreter())  # beside the first commands
+        yield lambda *given, **named: warm.Process(home.result(), *given, **named)
 
 
 @pytest.fixture
