@@ -115,7 +115,8 @@ def view(folder: Path) -> dict[str, object]:
             for name, condition in {
                 "tiles_s": "document.querySelector('.tile')",
                 "first_chart_s": "document.querySelector('.chart .main-svg')",
-                "all_charts_s": "[...document.querySelectorAll('.chart .plot:not(.bars)')]"
+                "all_charts_s": "document.getElementById('range').textContent && "
+                "[...document.querySelectorAll('.chart .plot:not(.bars)')]"
                 ".every((plot) => plot.hidden || plot.querySelector('.main-svg'))",
             }.items():
                 page.wait_for_function(f"() => {condition}", polling=20, timeout=120_000)

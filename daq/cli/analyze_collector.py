@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from daq.cli import analysing, console
+from daq.cli import analysing
 from daq.cli import arguments as arg
 from daq.core.errors import InputError
 
@@ -81,6 +81,8 @@ def collector(
 
 
 def _show(result: "CollectorResult", zone: str) -> None:
+    from daq.cli import console
+
     blanks = ", ".join(blank.name for blank in result.blanks) or "none"
     table = ("SIMULATED counts" if result.simulated_table else "Counts") + " from "
     table += result.inputs["table"]["file"]
@@ -108,6 +110,7 @@ def _show(result: "CollectorResult", zone: str) -> None:
 
 
 def _heading(site: "Site", zone_name: str) -> str:
+    from daq.cli import console
     from daq.core.zones import parse_zone
 
     zone = parse_zone(zone_name)

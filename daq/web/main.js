@@ -134,7 +134,6 @@ while (!introduced) {
     return pause(1000);
   });
 }
-loadPlotly().catch(() => {}); // while the server reads the files; a failure is shown later
 startChoices(run.info.name, askForHistory);
 followState();
 followHistory();
