@@ -100,6 +100,8 @@ class Source:
         streams = {name: self.streams()[name] for name in self.distributions()}
         liked = [n for n, s in streams.items() if s.attributes.get("diameter_type") == prefer]
         choices = [n for n in streams if n == name] if name else liked or list(streams)
+        if not streams:
+            raise InputError(f"{self.snapshot.path} has no size distribution, such as an SMPS's.")
         if len(choices) != 1:
             which = (
                 f"no size distribution {name!r}" if name else f"{len(streams)} size distributions"

@@ -34,7 +34,8 @@ def print_summary(path: Path, as_json: bool) -> None:
         return "still open" if moment is None else console.local(moment, zone)
 
     kind = about.kind if about.kind == about.origin else f"{about.kind} {about.origin}"
-    lines = [f"{path}: {kind} run {about.id} of {about.name}, times in {about.timezone}"]
+    rig = "" if about.origin == "imported" else f" of {about.name}"
+    lines = [f"{path}: {kind} run {about.id}{rig}, times in {about.timezone}"]
     lines += [f"{key}: {summary[key]}" for key in ("operator", "sample", "notes") if summary[key]]
     print(console.plain("\n".join(lines)))
     if about.buffer_of:

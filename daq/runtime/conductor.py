@@ -209,7 +209,9 @@ class Conductor:
     def clear(self, name: str | None) -> None:
         """Clear one latched interlock, or all."""
         latched = {key: one for key, one in self.interlocks.items() if one.tripped}
-        if not latched or name not in (None, *latched):
+        if not latched:
+            raise RefusedError("no interlock is latched.")
+        if name not in (None, *latched):
             raise RefusedError(f"no such interlock is latched. {suggest(name or '', latched)}")
         for key, interlock in latched.items():
             if name in (None, key):

@@ -78,6 +78,8 @@ class Snapshot:
         """How many readings the journal had counted for each stream."""
         self._described: dict[str, Segment] = {}
         if path.is_file():
+            if path.suffix.lower() in (".txt", ".csv", ".dat", ".tsv", ".xlsx"):
+                raise InputError(f"{path} is not a run. daq import makes one from it.")
             self.info = hdf5.read_info(path)
             self._add_file(path, hdf5.read_index(path))
         else:

@@ -23,6 +23,8 @@ from daq.runtime.config import RigFile
 from daq.runtime.simulation import bench_class
 from daq.web.control import control_routes
 from daq.web.pages import Records
+from daq_simulators.bench import Bench
+from daq_simulators.device import Device
 
 PINNED = Path(__file__).parents[1] / "public_names.txt"
 
@@ -40,6 +42,8 @@ def python_names():
     for name in daq.__all__:
         yield from described(f"daq.{name}", getattr(daq, name))
     yield from (f"flag {flag.name} = {flag.value}" for flag in daq.Flag)
+    for kind in (Bench, Device):
+        yield from described(f"{kind.__module__}.{kind.__name__}", kind)
     testing = importlib.import_module("daq.testing")
     for name in testing.__all__:
         yield from described(f"daq.testing.{name}", getattr(testing, name))
@@ -151,11 +155,13 @@ def messages_and_routes():
 
 
 def results():
-    """The keys that the analyses print with --json, and store."""
+    """The keys that the analyses print with --json and store, and those of their own TOML files."""
     package = importlib.import_module("daq.analysis")
     for found in pkgutil.walk_packages(package.__path__, "daq.analysis."):
         for kind in vars(importlib.import_module(found.name)).values():
-            if inspect.isclass(kind) and issubclass(kind, msgspec.Struct):
+            if inspect.isclass(kind) and issubclass(kind, daq.Options):
+                yield from (f"key {kind.__name__}.{key}" for key in kind.model_fields)
+            elif inspect.isclass(kind) and issubclass(kind, msgspec.Struct):
                 yield from (
                     f"result {kind.__name__}.{key}" for key in kind.__struct_encode_fields__
                 )
