@@ -1,7 +1,7 @@
 """Removing negative bins from a noisy distribution without adding particles to it."""
 
 import numpy as np
-from scipy import optimize
+import scipy  # its parts load on first use, which spares a node 25 MB
 
 from daq.physics.air import Array
 
@@ -19,7 +19,7 @@ def without_negatives(number: Array, position: Array) -> Array:
     total = float(cumulative[-1])
     if total <= 0:
         return np.zeros_like(number)
-    rising = np.clip(optimize.isotonic_regression(cumulative[:-1]).x, 0, total)
+    rising = np.clip(scipy.optimize.isotonic_regression(cumulative[:-1]).x, 0, total)
     kept = np.maximum(np.diff(rising, prepend=0, append=total), 0)
     return _with_mean(kept, position, float((number * position).sum()) / total)
 

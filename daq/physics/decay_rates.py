@@ -7,8 +7,7 @@ from the measured distribution and the air-change rate n from the flow, which le
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
-from scipy.integrate import cumulative_trapezoid
+import scipy  # its parts load on first use, which spares a node 25 MB
 
 from daq.physics.air import Array
 from daq.physics.decay_bands import BandScan
@@ -118,14 +117,14 @@ def _one_band(
         return None
     # A spike or a stray count must not enter the integral. A running median keeps the trend.
     present = np.isfinite(band.number)
-    typical = ndimage.median_filter(band.number[present], 5, mode="nearest")
+    typical = scipy.ndimage.median_filter(band.number[present], 5, mode="nearest")
     rows[present] &= (band.number[present] <= 1.5 * typical) & (band.number[present] > typical / 3)
     if not rows.any():
         return None
 
     def integral(loss: Array) -> Array:
         rate = np.interp(time, time[rows], loss[rows] / band.number[rows])
-        return np.asarray(cumulative_trapezoid(rate, time, initial=0))
+        return np.asarray(scipy.integrate.cumulative_trapezoid(rate, time, initial=0))
 
     ventilated = 0.0 if air_changes is None else air_changes
     coagulated = integral(band.coagulation)

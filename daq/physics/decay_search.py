@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy  # its parts load on first use, which spares a node 25 MB
 from numpy.typing import NDArray
-from scipy import ndimage
 
 from daq.physics.air import Array
 
@@ -94,7 +94,9 @@ def _noise(time: Array, log: Array) -> Array:
     share = (time[1:-1] - time[:-2]) / (time[2:] - time[:-2])
     distance = np.abs(log[1:-1] - (1 - share) * log[:-2] - share * log[2:])
     # Not the median, which is zero among single counts. 0.71 makes it σ for normal noise.
-    local = ndimage.percentile_filter(distance, 75, min(21, len(distance)), mode="mirror") * 0.71
+    local = (
+        scipy.ndimage.percentile_filter(distance, 75, min(21, len(distance)), mode="mirror") * 0.71
+    )
     return np.asarray(np.hypot(np.pad(local, 1, "edge"), _SMALLEST_NOISE))
 
 

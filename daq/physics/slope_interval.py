@@ -1,7 +1,7 @@
 """The confidence interval of a least-squares coefficient, when residuals may be correlated."""
 
 import numpy as np
-from scipy import fft, optimize, special
+import scipy  # its parts load on first use, which spares a node 25 MB
 
 from daq.physics.air import Array
 
@@ -21,7 +21,9 @@ def half_width(design: Array, residual: Array, influence: Array) -> float:
     """
     points, parameters = design.shape
     freedom = points - parameters
-    transformed = fft.dct(np.column_stack([design, residual, influence]), axis=0, norm="ortho")
+    transformed = scipy.fft.dct(
+        np.column_stack([design, residual, influence]), axis=0, norm="ortho"
+    )
     x, r, a = transformed[:, :-2], transformed[:, -2], transformed[:, -1]
     x = x / np.linalg.norm(x, axis=0)
     cosine = np.cos(np.pi * np.arange(points) / points)
@@ -39,7 +41,7 @@ def half_width(design: Array, residual: Array, influence: Array) -> float:
     error = np.sqrt(squares / freedom * (spectrum @ a**2))
 
     def excess(log_width: float) -> float:
-        return float(weight @ special.stdtr(freedom, np.exp(log_width) / error)) - 0.975
+        return float(weight @ scipy.special.stdtr(freedom, np.exp(log_width) / error)) - 0.975
 
     least, most = np.log([error.min(), 20 * error.max()]).tolist()
-    return float(np.exp(optimize.brentq(excess, least, most, xtol=1e-4)))
+    return float(np.exp(scipy.optimize.brentq(excess, least, most, xtol=1e-4)))
