@@ -74,12 +74,15 @@ def load(pid: int, seconds: float) -> dict[str, float]:
         return sum(sum(process.cpu_times()[:2]) for process in family(pid))
 
     before, began, peak = used(), time.monotonic(), 0.0
+    psutil.cpu_times_percent()
     while time.monotonic() - began < seconds:
         time.sleep(1)
         peak = max(peak, memory_mb(pid))
     percent = 100 * (used() - before) / (time.monotonic() - began)
     result = {"percent_of_a_core": round(percent, 1), "resident_mb": round(peak)}
-    if psutil.LINUX:  # with shared pages counted once
+    if psutil.LINUX:
+        result["percent_stolen"] = psutil.cpu_times_percent().steal  # by a virtual machine's host
+        # With shared pages counted once.
         result["proportional_mb"] = round(sum(p.memory_full_info().pss for p in family(pid)) / 1e6)
     return result
 
