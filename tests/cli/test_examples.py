@@ -13,9 +13,10 @@ from support.quick import daq, started
 from support.runs import assert_same_bits
 
 
+@pytest.mark.timeout(400)  # a minute alone, and over two while three other workers share two cores
 def test_the_ageing_demo_finds_what_was_put_in(tmp_path):
     run = tmp_path / "run"
-    found = commands.daq_json("demo", "--out", run, "--speed", "max", "--no-browser")
+    found = commands.daq_json("demo", "--out", run, "--speed", "max", "--no-browser", timeout=380)
     assert [window.name for window in open_run(run).windows] == ["fill", "filter", "decay"]
     assert found["decay"]["decays"][0]["friction"]["velocity_m_s"] == pytest.approx(0.04, rel=0.1)
     # The simulated particles obey Langmuir, and the dish is sized for the thesis's 2.42 µg/m³.

@@ -10,9 +10,13 @@ import time
 DAQ = [sys.executable, "-P", "-m", "daq"]
 
 
-def daq(*arguments, code=0, **options):
+def daq(*arguments, code=0, timeout=150, **options):
     result = subprocess.run(
-        [*DAQ, *map(str, arguments)], capture_output=True, encoding="utf-8", timeout=150, **options
+        [*DAQ, *map(str, arguments)],
+        capture_output=True,
+        encoding="utf-8",
+        timeout=timeout,
+        **options,
     )
     assert result.returncode == code, result.stderr
     assert "Traceback" not in result.stderr, result.stderr
