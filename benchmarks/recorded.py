@@ -83,23 +83,24 @@ def replay(folder: Path) -> dict[str, object]:
             seconds, peak, printed = timed("replay", source, "--out", Path(out, "again"), "--json")
         before, after = info(source)["streams"], json.loads(printed)["streams"]
         assert before.keys() == after.keys()
-        assert all(before[s]["readings"] == after[s]["readings"] for s in ("smps", "ops", "room"))
+        for stream in before.keys() - {"events"}:  # a join has a row more at each day's seam
+            assert 0 <= after[stream]["readings"] - before[stream]["readings"] < 2 * days, stream
         factor = round(days * 86_400 / seconds)
         results[days] = {"seconds": round(seconds, 1), "speed": factor, "peak_mb": round(peak)}
     return results
 
 
 def hour(folder: Path) -> dict[str, object]:
-    """`open_run` and `read` in a new interpreter, after its imports."""
+    """`open_run` and `read` in a new interpreter, after its imports: five times."""
     results = {}
     for days in (36, 365):
         run = run_of(folder, days)
         first = Snapshot(run_of(folder, 1)).span()[0] + days // 2 * DAY + DAY // 2
         period = [time.strftime("%FT%T", time.gmtime(first / 1e6 + s)) for s in (0, 3599)]
         command = [sys.executable, "-c", _HOUR, run, *period]
-        seconds, scans = subprocess.run(command, check=True, capture_output=True).stdout.split()
-        assert int(scans) == 20
-        results[days] = round(float(seconds), 3)
+        printed = [subprocess.check_output(command).split() for _ in range(5)]
+        assert {int(scans) for _, scans in printed} == {20}
+        results[days] = [round(float(seconds), 2) for seconds, _ in printed]
     return results
 
 

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 from daq.core.errors import InputError
-from daq.formats.aim_layout import delimiter_of, starts_table
+from daq.formats.aim_layout import delimiter_of
+from daq.formats.aim_section import starts_table
 from daq.formats.cells import Row, is_number, label_key, rows, trimmed
 from daq.formats.stamps import time_of_day
 from daq.formats.text import Text

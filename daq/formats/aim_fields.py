@@ -9,7 +9,7 @@ import numpy as np
 from daq.core.errors import InputError
 from daq.core.flags import Flag
 from daq.core.stream import Attribute, Channel
-from daq.formats.aim_layout import Array, Section
+from daq.formats.aim_section import Array, Section
 from daq.formats.cells import cells_to_numbers, is_missing, label_key, label_unit, to_numbers
 from daq.formats.labels import slug
 from daq.formats.local_time import Times, parse_stamps

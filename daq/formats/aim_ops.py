@@ -7,7 +7,8 @@ import numpy as np
 from daq.core.errors import InputError
 from daq.core.stream import DNDLOGDP, Channel
 from daq.formats import aim_fields
-from daq.formats.aim_layout import Array, Section, is_aim_table, sections
+from daq.formats.aim_layout import is_aim_table, sections
+from daq.formats.aim_section import Array, Section
 from daq.formats.cells import cells_to_numbers, label_key, trimmed
 from daq.formats.imported import Imported, Records
 from daq.formats.ops import optical_axis

@@ -9,7 +9,8 @@ import numpy as np
 from daq.core.errors import InputError
 from daq.core.stream import DNDLOGDP, Axis, Channel, diameter_axis
 from daq.formats import aim_fields
-from daq.formats.aim_layout import Array, Section, is_aim_table, sections
+from daq.formats.aim_layout import is_aim_table, sections
+from daq.formats.aim_section import Array, Section
 from daq.formats.cells import label_key, label_unit, to_number
 from daq.formats.imported import Imported, Records
 from daq.formats.rules import Rules

@@ -64,7 +64,7 @@ class Gaps:
     def _report_missed(self) -> None:
         if self._missed is not None:
             (count, start, end), self._missed = self._missed, None
-            self._report(start, end, f"{count} polls were missed: {_CAUSES}")
+            self._report(start, end, f"{count} polls were missed or late: {_CAUSES}")
 
     def _close(self, end: int) -> None:
         if self._open is not None:
