@@ -23,17 +23,17 @@ class AimExport(Device):
         return b""
 
     async def write(self, folder: Path) -> NoReturn:
-        """Scan for ever."""
+        """Scan for ever. The first has just ended, as if AIM had been running."""
         clock, number = self.chamber.clock, 0
         zone = parse_zone(self.table.get("timezone") or local_zone_name())
         while True:
-            began, number = datetime.fromtimestamp(int(self.seconds()), zone), number + 1
+            began, number = datetime.fromtimestamp(int(self.seconds()) - _SCAN_S, zone), number + 1
             row = self._scan(number, began)
-            await clock.sleep(_SCAN_S)
             path = folder / f"scans {began:%Y-%m-%d}.txt"
             with path.open("a", encoding="cp1252", newline="\r\n") as file:
                 file.write(row if file.tell() else _header(path) + row)
             os.utime(path, (self.seconds(), self.seconds()))
+            await clock.sleep(_SCAN_S)
 
     def _scan(self, number: int, began: datetime) -> str:
         # The chamber's bins are shared out by the running total at their edges.
