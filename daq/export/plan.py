@@ -60,6 +60,8 @@ class Plan:
             last = last if end is None else min(last, end - 1)
             length = max(micros(step), 1000)
             origin = first - local_clock(first, zone) % length
+            if last < origin:
+                raise InputError("--grid: no interval with readings begins before --to.")
             sheets = [on_grid(sheets, Grid(origin, length, (last - origin) // length + 1), notes)]
         return cls(snapshot, sheets, step is not None, zone, notes)
 

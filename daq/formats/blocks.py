@@ -20,6 +20,7 @@ MOST_ROWS = 10_000_000
 MOST_COLUMNS = 5000
 _HEADER_WITHIN = 300
 _HEADER_ROWS = 4
+_TITLE_CELLS = 20_000
 _CHUNK_CELLS = 200_000
 
 
@@ -105,7 +106,13 @@ def find_delimiter(text: Text) -> str | None:
     head = Text(text.path, text.content[:2_000_000])
     for delimiter in "\t;, " if "|--" in head.content else "\t;|, ":  # not a Markdown table
         above: list[Row] = []
+        cells = 0
         for row in islice(rows(head, delimiter, multiline=True), _HEADER_WITHIN):
+            if (
+                len(above) > _HEADER_ROWS
+                and (cells := cells + sum(map(bool, row.cells))) > _TITLE_CELLS
+            ):
+                break
             # Prose has spaces and dates too.
             prose = delimiter == " " and 2 * sum(map(is_number, row.cells)) < len(row.cells) - 3
             if not prose and _begin(str(text.path), above, row):

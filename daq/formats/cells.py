@@ -39,6 +39,7 @@ _MISSING = frozenset(
 )
 _EITHER_MARK = re.compile(r"[+\-−]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eE][+-]?[0-9]+)?")
 _NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
+_BLANK_LINES = re.compile("\n+")
 _WIDE = re.compile("[０-９．]")
 _WIDE_DIGITS = str.maketrans("０１２３４５６７８９．", "0123456789.")  # from Japanese keyboards
 
@@ -70,6 +71,9 @@ def rows(
     indent = _indent(text.content, delimiter) if unindent else 0
     content, position, line = text.content, 0, 0
     while position < len(content):
+        if blank := _BLANK_LINES.match(content, position):
+            position, line = blank.end(), line + len(blank[0])
+            continue
         end = content.find("\n", position)
         quoted = multiline and content.find('"', position, end if end >= 0 else None) >= 0
         if quoted and (spanning := _quoted_row(delimiter).match(content, position)):

@@ -126,6 +126,13 @@ def test_streams_on_one_grid(cli, tmp_path, monkeypatch, part_values):
         np.testing.assert_array_equal(again.fast_x_coverage, grid.fast__x_coverage)
 
 
+def test_a_grid_ends_before_its_to(cli, tmp_path):
+    record(new_run(tmp_path / "run"), Stream("a", (Channel("x"),)), [at(0, x=1), at(60, x=2)])
+    assert "1 rows" in cli("export run --grid 1min --to 2026-01-01T00:01")
+    with pytest.raises(InputError, match="begins before --to"):
+        cli("export run --grid 1min --to 2026-01-01T00:00")
+
+
 def test_other_bins_go_on_in_another_table(cli, tmp_path):
     folder = new_run(tmp_path / "run")
     wider = Stream("smps", (DNDLOGDP,), (diameter_axis([10, 20], "diameter"),))
