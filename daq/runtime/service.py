@@ -95,7 +95,8 @@ Save the unit as {name}.service, and then:
   sudo systemctl daemon-reload
   sudo systemctl enable --now {name}
 Its log: journalctl -u {name}. Secrets go in /etc/{name}.env (chmod 600).
-For serial ports, {service.user} must be in their group, usually dialout.
+It runs as {service.user} (see --user).
+For serial ports, any user but root must be in their group, usually dialout.
 After daq stop {shlex.quote(str(service.out))}, it starts again only at the next boot."""
 
 
