@@ -40,8 +40,12 @@ def _writers_turn(uri: str) -> threading.Lock:
 class Database:
     """A connection for one thread at a time, with a table of named JSON values."""
 
-    def __init__(self, path: Path, schema: str | None) -> None:
-        """Open for writing and create `schema`; or, if that is None, open for reading only."""
+    def __init__(self, path: Path, schema: str | None, *, guest: bool = False) -> None:
+        """Open for writing and create `schema`; or, if that is None, open for reading only.
+
+        A `guest` writes while another process may. It cannot take that one's turn, so it leaves
+        SQLite's checkpoints to it, or to the last connection that closes.
+        """
         self.path = path
         target = path.resolve().as_uri()
         if not target.startswith("file:///"):  # a Windows share: SQLite wants no host in a URI
@@ -54,6 +58,8 @@ class Database:
             if schema is None:
                 self._prepare_reading(target)
             else:
+                if guest:
+                    self.execute("PRAGMA wal_autocheckpoint = 0")
                 self._prepare_writing(schema)
         except BaseException:
             self.close()

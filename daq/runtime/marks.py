@@ -71,7 +71,7 @@ def _store(folder: RunFolder, events: list[Reading]) -> list[Reading]:
     columns = Columns(EVENTS)
     for reading in events:
         columns.add(reading)
-    with contextlib.closing(folder.open_journal()) as journal:
+    with contextlib.closing(folder.open_journal(guest=True)) as journal:
         append_all(journal, [EVENTS, columns.take(0)])
         # A live run's recorder will file it at its next checkpoint.
         with contextlib.suppress(RunInUseError), folder.recording(0):

@@ -85,13 +85,13 @@ class RunFolder:
         names = (re.fullmatch(r"data-([0-9]{4,})\.h5", path.name) for path in self.path.iterdir())
         return dict(sorted((int(name[1]), self.path / name[0]) for name in names if name))
 
-    def open_journal(self) -> Journal:
-        """The journal, for writing."""
+    def open_journal(self, *, guest: bool = False) -> Journal:
+        """The journal, for writing. A `guest` may write beside a live recorder."""
         if not self.journal.exists():
             raise InputError(
                 f"{self.journal} is missing, so nothing can be added. Try daq verify --recover."
             )
-        return Journal(self.journal)
+        return Journal(self.journal, guest=guest)
 
     @contextlib.contextmanager
     def claim(self, wanted: RunInfo, *, resume: bool) -> Iterator[RunInfo]:

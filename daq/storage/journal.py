@@ -52,8 +52,8 @@ class Entry:
 class Journal:
     """Blocking, and for one thread at a time. Several processes may have it open."""
 
-    def __init__(self, path: Path, *, write: bool = True) -> None:
-        self._db = Database(path, _SCHEMA if write else None)
+    def __init__(self, path: Path, *, write: bool = True, guest: bool = False) -> None:
+        self._db = Database(path, _SCHEMA if write else None, guest=guest)
         self._write = write
         self._segments: dict[str, Segment] = {}
 
