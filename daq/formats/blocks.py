@@ -35,6 +35,8 @@ class Block:
     time: TimeColumns
     first: list[str]
     """The cells of its first row."""
+    line_word: str = "line"
+    """How a message names one of its `lines`."""
     lines: "array[int]" = field(default_factory=lambda: array("q"))
     _widths: "array[int]" = field(default_factory=lambda: array("i"))
     _chunks: list[list[str]] = field(default_factory=list)
@@ -47,7 +49,7 @@ class Block:
 
     def where(self, row: int) -> str:
         """The file and line of a row."""
-        return f"{self.path}, line {self.lines[row]}"
+        return f"{self.path}, {self.line_word} {self.lines[row]}"
 
     def column(self, index: int) -> list[str]:
         """The cells under one label."""

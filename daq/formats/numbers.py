@@ -134,7 +134,7 @@ def no_data_codes(values: NDArray[np.float64]) -> NDArray[np.bool_]:
     for signed in (values, -values):
         candidates = np.isin(signed, _CODES) & ~coded
         rest = signed[~candidates & ~coded & ~np.isnan(signed)]
-        # 99 is a fair humidity, and any positive value is fair in a column that has no other.
-        floor = -math.inf if signed is not values else 100 if rest.size else math.inf
+        # 99 is a fair humidity, and 999 a fair pressure in a column that has no other value.
+        floor = -math.inf if signed is not values else 100 if rest.size else 1000
         coded |= candidates & (signed > max(2 * rest.max(initial=0), floor))
     return coded

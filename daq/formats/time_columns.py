@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -44,6 +44,8 @@ class TimeColumns:
     date: tuple[int, ...]
     clock: tuple[int, ...] = ()
     milliseconds: int | None = None
+    fiscal: bool = False
+    """Whether the year is Japan's fiscal one, which runs from April."""
 
     @property
     def all(self) -> tuple[int, ...]:
@@ -62,12 +64,19 @@ def ends_period(label: str) -> bool:
 
 
 def _part(label: str) -> int | None:
-    key = re.sub(r"[(\[].*|[\W_]", "", label.lower())
+    key = re.sub(r"^測定|[(\[].*|[\W_]", "", label.lower())
     return next((n for n, words in enumerate(_PARTS) if key in words.split()), None)
 
 
 def find_time(labels: Sequence[str], cells: Sequence[str]) -> TimeColumns | None:
     """From a table's labels and its first row."""
+    time = _find_columns(labels, cells)
+    if time is not None and len(time.date) == 3 and "年度" in labels[time.date[0]]:
+        return replace(time, fiscal=True)
+    return time
+
+
+def _find_columns(labels: Sequence[str], cells: Sequence[str]) -> TimeColumns | None:
     pairs = list(enumerate(zip(labels, cells, strict=False)))
     parts = {_part(label): i for i, (label, cell) in reversed(pairs) if cell.isdecimal()}
     numbered = [parts[3]] if 3 in parts else []
@@ -127,8 +136,7 @@ def read_times(
         return _from_counts(time, column(time.date[0]), rules, where, notes)
     texts = column(time.date[0])
     if len(time.date) == 3:
-        rows = zip(*map(column, time.date), strict=True)
-        texts = [f"{'20' * (len(y) == 2)}{y}-{month}-{day}" for y, month, day in rows]
+        texts = _dates(time, column, where, notes)
     if time.clock:
         written = map(" ".join, zip(*map(column, time.clock), strict=True))
         clocks = written if time.kind == "text" else _clocks(time, column)
@@ -145,6 +153,24 @@ def read_times(
         for row in bare[(bare > 0) & (times[bare] < times[bare - 1]) & (times[0] < times[1])][:1]:
             raise InputError(f"{where(row)}: {texts[row]!r} has no time of day.")
     return times, stamps.zoned, bool((stamps.clock == DAY).any() and (stamps.clock != 0).all())
+
+
+def _dates(time: TimeColumns, column: Column, where: Where, notes: list[str]) -> list[str]:
+    """From a year, a month and a day."""
+    dates, moved = [], None
+    for row, (written, month, day) in enumerate(zip(*map(column, time.date), strict=True)):
+        year = "20" * (len(written) == 2) + written
+        if time.fiscal and not re.fullmatch("[0-9]{4}", written):
+            raise InputError(f"{where(row)}: 年度 is {written[:20]!r}. Write it as in 2024.")
+        if time.fiscal and month.lstrip("0") in ("1", "2", "3"):
+            year, moved = str(int(year) + 1), row if moved is None else moved
+        dates.append(f"{year}-{month}-{day}")
+    if moved is not None:
+        notes.append(
+            f"{where(moved)}: 年度 is the fiscal year, so January to March are of the calendar "
+            "year after it. If it is the calendar year, label it 年."
+        )
+    return dates
 
 
 def _clocks(time: TimeColumns, column: Column) -> list[str]:

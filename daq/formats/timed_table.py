@@ -10,6 +10,7 @@ from daq.core.times import SECOND
 from daq.core.zones import parse_zone
 from daq.formats import exported_table
 from daq.formats.blocks import Block, blocks, find_delimiter
+from daq.formats.hour_columns import unfold
 from daq.formats.imported import Imported, Records, UnknownFormatError
 from daq.formats.labels import slug
 from daq.formats.local_time import Times, to_starts, usual_step
@@ -43,7 +44,7 @@ def read(text: Text, rules: Rules) -> Imported:
     """Each column as a channel of a stream that is named after the file."""
     notes, records, zones, ours = list[str](), [], set(), []
     delimiter = find_delimiter(text) or ","
-    found = list(blocks(text, delimiter, notes))
+    found = [unfold(block, notes) for block in blocks(text, delimiter, notes)]
     for block in found:
         if len(block.lines) == 1 and not _is_named(block):
             notes.append(f"{block.where(0)}: left out, as part of a title.")

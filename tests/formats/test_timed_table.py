@@ -259,3 +259,19 @@ def test_limits(read, monkeypatch):
     monkeypatch.setattr(blocks, "MOST_ROWS", 3)
     with pytest.raises(InputError, match="limit of 3 lines"):
         read(TABLE)
+
+
+@pytest.mark.parametrize(("label", "year"), [("年度", 2024), ("測定年度", 2024), ("年", 2023)])
+def test_january_of_a_fiscal_year_is_in_the_next_calendar_year(read, label, year):
+    imported = read(f"{label},月,日,時,x\n2023,1,5,0,1.5\n2023,4,5,0,2.5\n")
+    assert times(imported) == [f"{year}-01-05T00:00", "2023-04-05T00:00"]
+
+
+def test_a_fiscal_year_of_an_era_is_refused(read):
+    with pytest.raises(InputError, match="line 2: 年度 is '30'"):
+        read("年度,月,日,時,x\n30,1,5,0,1.5\n30,1,5,1,2.5\n")
+
+
+def test_a_column_with_nothing_but_a_code_has_no_valid_value(read):
+    (table,) = read("time,no2,p\n2024-03-25 14:00,9999,999\n2024-03-25 14:30,9998,999\n").records
+    assert (table.flags["no2"].tolist(), "p" in table.flags) == ([VOID, VOID], False)
