@@ -28,6 +28,13 @@ def column_key(label: str) -> str:
     return re.sub(r"[^a-z0-9]", "", spelt)
 
 
+def _header_key(label: str) -> str:
+    """A column "Uncertainty (%)" is `uncertainty_percent`, and never `uncertainty`."""
+    key = column_key(label)
+    is_share = "%" in unicodedata.normalize("NFKC", label) and not key.endswith("percent")
+    return key + "percent" * is_share
+
+
 @dataclass(frozen=True)
 class Record:
     """One row. A column that the table lacks reads as empty."""
@@ -86,20 +93,22 @@ def read_table(
     optional: Sequence[str] = (),
     *,
     labels: Collection[str] = (),
+    any_units: Collection[str] = (),
     decimal: Decimal = None,
 ) -> Table:
     """Read the rows below the first line that names the `required` columns.
 
     Unless `decimal` is given, the numbers show the mark. The columns in `labels` are not asked,
-    since a sample may be called 1.2 in any country.
+    since a sample may be called 1.2 in any country. Those in `any_units` may be in per cent.
     """
     known = {column_key(name): name for name in (*required, *optional)}
+    known |= {_header_key(f"{name} %"): name for name in any_units}
     best: list[str] = []
     notes: list[str] = []
     found_in: dict[str, Table] = {}
     for place, lines, doubtful in _candidates(path, notes):
         for header in islice(lines, _HEADER_WITHIN):
-            names = [known.get(column_key(cell), "") for cell in header.cells]
+            names = [known.get(_header_key(cell), "") for cell in header.cells]
             if set(required) <= set(names):
                 if place not in found_in:  # a table of one column fits every delimiter
                     body = _read_rows(place, header, names, lines, known.values(), notes)
@@ -107,14 +116,14 @@ def read_table(
                     records = [Record(where, cells, *marks) for where, cells in body.items()]
                     found_in[place] = Table([name for name in names if name], records, notes)
                 break
-            if len(set(names) - {""}) > len({known.get(column_key(c)) for c in best} - {None}):
+            if len(set(names) - {""}) > len({known.get(_header_key(c)) for c in best} - {None}):
                 best = header.cells
     if len(found_in) > 1:
         first, second = (place.removesuffix(", row") for place in list(found_in)[:2])
         raise InputError(f"{first} has such a table, and so has {second}. Put all rows in one.")
     for table in found_in.values():
         return table
-    found = {column_key(cell) for cell in best}
+    found = {_header_key(cell) for cell in best}
     missing = [name for name in required if column_key(name) not in found]
     seen = f"Its header has {', '.join(filter(None, best))}" if best else "No header was found"
     raise InputError(

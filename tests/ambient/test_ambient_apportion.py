@@ -111,3 +111,13 @@ def test_bad_tables(ambient, old, new, cause):
     sample(ambient)
     ambient.edit("a.csv", old, new)
     assert cause in ambient.error("apportion a.csv")
+
+
+def test_an_uncertainty_in_per_cent_is_relative(ambient):
+    def errors(label, cell):
+        rows = (f"{name},{value},µg/m³,{cell(value)}" for name, value in MEASURED.items())
+        ambient.write("a.csv", f"species,concentration,units,{label}", *rows)
+        fit = ambient.json("apportion a.csv")["results"][0]["least_squares"]
+        return [each["standard_error_ug_m3"] for each in fit["groups"].values()]
+
+    assert errors("uncertainty (%)", lambda _: 5) == approx(errors("uncertainty", lambda x: x / 20))

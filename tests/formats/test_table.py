@@ -84,3 +84,12 @@ def test_a_workbook_and_a_column_that_is_not_used(tmp_path):
 def test_bad_tables_get_the_place_and_the_cause(tmp_path, content, message):
     with pytest.raises(InputError, match=f"lab.csv.*{message}"):
         read(tmp_path, content)
+
+
+def test_a_column_in_per_cent_is_not_the_plain_one(tmp_path):
+    path = tmp_path / "lab.csv"
+    path.write_text("sample,Peak area (%),Uncertainty (％),Body area [%]\nA,40,5,9\n", "utf-8")
+    optional = ["peak_area", "uncertainty", "uncertainty_percent", "body_area"]
+    table = read_table(path, ["sample"], optional, any_units=["body_area"])
+    assert table.columns == ["sample", "uncertainty_percent", "body_area"]
+    assert "'Peak area (%)' is not used" in table.notes[0]

@@ -112,7 +112,7 @@ def read_samples(
         table = read_table(
             path,
             ("species", "concentration", "units"),
-            ("uncertainty", "sample"),
+            ("uncertainty", "uncertainty_percent", "sample"),
             labels=["sample"],
             decimal=options.decimal,
         )
@@ -137,13 +137,22 @@ def read_samples(
             if key in sample.amounts:
                 raise InputError(f"{record.where}: {name} is there twice for this sample.")
             scale = scale_of(spelt(record.text("units")), MASSES, f"{record.where}: {name}")
-            deviation = record.optional_number("uncertainty", 0)
-            if deviation == 0:
-                raise InputError(f"{record.where}: the uncertainty must be above zero, or empty.")
-            sample.amounts[key] = value * scale, (deviation or math.nan) * scale
+            sample.amounts[key] = value * scale, _deviation(record, value) * scale
     if unused:
         result.warnings.append(f"No profile has these, so they are not used: {', '.join(unused)}.")
     return list(samples.values())
+
+
+def _deviation(record: Record, value: float) -> float:
+    """In the units of the value; NaN if none is stated."""
+    deviation = record.optional_number("uncertainty", 0)
+    if (percent := record.optional_number("uncertainty_percent", 0)) is not None:
+        if deviation is not None:
+            raise InputError(f"{record.where}: give uncertainty or uncertainty_percent, not both.")
+        deviation = abs(value) * percent / 100
+    if deviation == 0:
+        raise InputError(f"{record.where}: the uncertainty must be above zero, or empty.")
+    return deviation or math.nan
 
 
 def _named(record: Record, column: str) -> str:

@@ -92,7 +92,7 @@ def write_collector_table(
 
 def read_collector_table(path: Path, sites: Path | None = None) -> CollectorTable:
     """The counts in `path`. The properties of a site may be there, or in the table `sites`."""
-    table = read_table(path, ["site"], _COLUMNS[1:], labels=_LABELS)
+    table = read_table(path, ["site"], _COLUMNS[1:], labels=_LABELS, any_units=["body_area"])
     binned = "count" in table.columns
     if binned == any(column.startswith("diameter") for column in table.columns):
         raise InputError(
@@ -110,7 +110,9 @@ def read_collector_table(path: Path, sites: Path | None = None) -> CollectorTabl
             collector.particles.append(diameter)
     more = Table([], [], [])
     if sites is not None:
-        more = read_table(sites, ["site"], (*_PROPERTIES, "simulated"), labels=_LABELS)
+        more = read_table(
+            sites, ["site"], (*_PROPERTIES, "simulated"), labels=_LABELS, any_units=["body_area"]
+        )
     for record in more.records:
         if (name := _site(record)) not in found:
             # Leaving it out would bias the body's mean or the blank, and zero would be a guess.
