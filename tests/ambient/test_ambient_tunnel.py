@@ -128,3 +128,12 @@ def test_bad_sites(ambient, old, new, cause):
     measure(ambient)
     ambient.edit("site.toml", old, new)
     assert cause in ambient.error(COMMAND)
+
+
+def test_a_mistyped_hour_is_named(ambient):
+    measure(ambient)
+    assert "far from the others" not in ambient.warnings(COMMAND)
+    measure(ambient, **{"c0 (ppb)": [30, 30, 3000, *[30] * 5]})
+    assert "one-point: 1 period far from the others, and kept. The one from 2025-01-06 02:00" in (
+        ambient.warnings(f"{COMMAND} --tz Asia/Tokyo")
+    )

@@ -224,3 +224,9 @@ def test_a_wrong_key_is_named(text, message):
 def test_neither_a_measurement_nor_a_house_is_ignored_in_silence(table, message):
     with pytest.raises(InputError, match=message):
         parse_plan({"gas_ug_m3": 1, **table}, Context(), measured=True)
+
+
+def test_a_measured_load_does_not_follow_the_particles():
+    scenarios = "[scenarios.a]\n[scenarios.b]\naerosol_factor = 2\n"
+    assert warned(analyse(f"particle_ug_m3 = 1.55\n{scenarios}"), "on particles at 1.55 µg/m³")
+    assert not warned(analyse(scenarios), "particle_ug_m3 holds")

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Callable
+from datetime import tzinfo
 from pathlib import Path
 
 import numpy as np
 
 from daq.ambient import tunnel
+from daq.ambient.averaging import Times
 from daq.ambient.regression import Fit, fit_linear
 from daq.analysis.ambient.result import Estimate, counted
 from daq.analysis.ambient.site import load_site
@@ -21,6 +23,7 @@ from daq.analysis.ambient.tunnel_site import (
     TunnelSite,
 )
 from daq.analysis.files import ReadOptions
+from daq.analysis.wording import local_time
 from daq.core.errors import InputError
 from daq.core.times import iso
 from daq.physics.air import Array
@@ -28,6 +31,8 @@ from daq.physics.air import Array
 _SPARE = 3
 """A regression needs this many more periods than it has unknowns."""
 _INFLATED = 10.0
+_OUTLYING, _FOR_OUTLIERS = 10.0, 8
+"""Median deviations (6.7 σ of normal scatter), and the periods that it takes to judge them."""
 _HEAVIEST = 1000.0
 """No pollutant but CO2 comes near this many g/km; a slip between units does."""
 
@@ -36,8 +41,9 @@ def analyze_tunnel(path: Path, site_path: Path, options: ReadOptions) -> TunnelR
     """Every pollutant of the site, by each form that it has the columns for."""
     site, result = load_site(site_path, TunnelSite), TunnelResult(inputs=[str(site_path)])
     _calibrate(site, result)
-    campaign = read_campaign(open_measurements(path, options, result), site)
-    analysis = _Analysis(site, campaign, result)
+    data = open_measurements(path, options, result)
+    campaign = read_campaign(data, site)
+    analysis = _Analysis(site, campaign, result, data.zone)
     for name, each in site.pollutants.items():
         inside = campaign.levels[name, each.downstream]
         if each.upstream is not None and site.two_point_km:
@@ -82,8 +88,10 @@ def _calibrate(site: TunnelSite, result: TunnelResult) -> None:
 
 
 class _Analysis:
-    def __init__(self, site: TunnelSite, campaign: Campaign, result: TunnelResult) -> None:
-        self.site, self.campaign, self.result = site, campaign, result
+    def __init__(
+        self, site: TunnelSite, campaign: Campaign, result: TunnelResult, zone: tzinfo
+    ) -> None:
+        self.site, self.campaign, self.result, self.zone = site, campaign, result, zone
         factor = result.anemometer_factor
         self._flow = tunnel.air_flow(campaign.speed, site.cross_section_m2, factor.value)
         # What all periods share does not average out. It is added to each interval afterwards.
@@ -108,6 +116,7 @@ class _Analysis:
             )
         elif fleet.value > _HEAVIEST:
             self.result.warnings.append(f"{about}: the factor is unlikely. Check the units.")
+        self._check_outliers(about, factors, self.campaign.time[has])
         soil = self.site.pollutants[name].soil_percent
         dust = fleet.times(float(tunnel.resuspended_dust(1, soil / 100))) if soil else None
         time = [iso(moment) for moment in self.campaign.time[has].tolist()]
@@ -174,6 +183,18 @@ class _Analysis:
                 why = str(error)
         self.result.warnings.append(f"{about}: no regression, as {why}.")
         return None
+
+    def _check_outliers(self, about: str, factors: Array, time: Times) -> None:
+        """A mistyped value would otherwise only widen the interval."""
+        distance = np.abs(factors - np.median(factors))
+        limit = max(_OUTLYING * np.median(distance), abs(np.median(factors)))
+        if len(factors) >= _FOR_OUTLIERS and (count := int((distance > limit).sum())):
+            worst = int(distance.argmax())
+            self.result.warnings.append(
+                f"{about}: {counted(count, 'period')} far from the others, and kept. The one from "
+                f"{local_time(time[worst], self.zone)} gives {factors[worst]:.3g} g/km, where the "
+                f"median is {np.median(factors):.3g}. Check its values."
+            )
 
     def _check_classes(self, about: str, fit: Fit) -> None:
         inflation = zip(self.site.traffic, fit.inflation, strict=False)

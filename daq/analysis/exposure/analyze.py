@@ -31,6 +31,7 @@ def analyze_exposure(
         steps = [_daily(step) for step in sweep if step.name == scenario.name]
         if steps and np.allclose(steps, steps[0], rtol=1e-9, atol=0, equal_nan=True):
             warnings.append(f"{scenario.name}: The sweep of {plan.sweep_key} changes no dose.")
+    warnings += _fixed_loads([*scenarios, *sweep])
     held = any(case.scenario.gas_temperature_c is None for case in plan.sweep)
     if plan.sweep_key == "temperature_c" and held:
         warnings.append(
@@ -46,6 +47,21 @@ def analyze_exposure(
         sweep_key=plan.sweep_key,
         sweep=sweep,
     )
+
+
+def _fixed_loads(results: list[ScenarioResult]) -> list[str]:
+    """A measured load takes the model's place, so more or fewer particles do not change it."""
+    masses: dict[float, list[float]] = {}
+    for one in results:
+        if (load := one.settings.get("particle_ug_m3")) is not None:
+            masses.setdefault(load, []).append(one.mass_ug_m3)
+    return [
+        f"particle_ug_m3 holds the compound on particles at {load:g} µg/m³, although their mass "
+        f"goes from {min(each):.3g} to {max(each):.3g} µg/m³. Leave it out to see what that does "
+        "to the doses."
+        for load, each in masses.items()
+        if max(each) > 1.01 * min(each)
+    ]
 
 
 def _daily(one: ScenarioResult) -> list[float]:
