@@ -12,11 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage, sparse
 
+from daq.core.directions import is_direction
 from daq.core.errors import InputError
 from daq.core.flags import ABSENT, Flag
 from daq.core.stream import POINT, Channel
 from daq.core.times import SECOND, format_duration, micros
 from daq.export.sheet import Column, Part, Sheet
+from daq.formats.units import our_units
 
 MOST_VALUES = 50_000_000
 _LEAST_COVERAGE = 0.75
@@ -53,7 +55,7 @@ class _Mean:
     def __init__(self, column: Column, count: int, switched: bool) -> None:
         self.column = column
         self._switched = switched
-        self._angle = column.channel.units == "degree"  # 350° and 10° average to 0°
+        self._angle = our_units(column.channel.units) == "degree"  # 350° and 10° average to 0°
         shape = (count, column.width - 1)
         self._sums = np.zeros(shape, complex if self._angle else float)
         self._weights, self._coverage = np.zeros(shape), np.zeros(count)
@@ -100,7 +102,13 @@ def on_grid(sheets: list[Sheet], grid: Grid, notes: list[str]) -> Sheet:
         f"{sheet.name}.{column.name}"
         for sheet in sheets
         for column in sheet.columns
-        if not _is_averaged(column) and column.channel != POINT
+        if not (_is_averaged(column) or _is_odd_direction(column) or column.channel == POINT)
+    ]
+    notes += [
+        f"Left out {sheet.name}.{column.name}: a direction has a mean only if it is known to be "
+        "in degrees. Its label, or --units of daq import, can say so."
+        for sheet in sheets
+        for column in filter(_is_odd_direction, sheet.columns)
     ]
     if others:
         more = f" and {len(others) - 4} more" * (len(others) > 4)
@@ -129,7 +137,13 @@ def on_grid(sheets: list[Sheet], grid: Grid, notes: list[str]) -> Sheet:
 
 
 def _is_averaged(column: Column) -> bool:
-    return not column.channel.text and not column.name.endswith(_NOT_AVERAGED)
+    plain = not column.channel.text and not column.name.endswith(_NOT_AVERAGED)
+    return plain and not _is_odd_direction(column)
+
+
+def _is_odd_direction(column: Column) -> bool:
+    channel = column.channel
+    return not channel.text and is_direction(channel) and our_units(channel.units) != "degree"
 
 
 def _means(sheet: Sheet, columns: list[Column], grid: Grid) -> Iterator[_Mean]:

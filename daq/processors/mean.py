@@ -6,6 +6,7 @@ from typing import Any
 
 import pydantic
 
+from daq.core.directions import is_direction
 from daq.core.errors import InputError, suggest
 from daq.core.flags import Flag
 from daq.core.options import ChannelName, Duration, Name, PositiveDuration
@@ -19,7 +20,6 @@ from daq.processors.context import Context
 from daq.processors.scan_inputs import refuse_second_dilution
 
 _NOT_AVERAGED = ("_std", "_coverage", "_uncertainty")
-_ANGLES = ("degree", "degrees", "deg", "°")
 _PURGING = int(Flag.INVALID | Flag.PURGE)
 _FEWEST_SPACINGS = 3
 _MOST_EMPTY_PERIODS = 10_000
@@ -90,14 +90,14 @@ class Mean(Processor):
             if name not in numeric:
                 hint = suggest(name, numeric)
                 raise InputError(f"channels: {stream.name!r} has no number {name!r}. {hint}")
-            if numeric[name].units in _ANGLES:
+            if is_direction(numeric[name]):
                 raise InputError(
                     f"channels: {name!r} is a direction: 350° and 10° would average to 180°."
                 )
         usual = [
             name
             for name, channel in numeric.items()
-            if not (name.endswith(_NOT_AVERAGED) or name == "duration" or channel.units in _ANGLES)
+            if not (name.endswith(_NOT_AVERAGED) or name == "duration" or is_direction(channel))
         ]
         if not (names := self.options.channels or usual):
             raise InputError(f"input: {stream.name!r} has no numbers to average.")

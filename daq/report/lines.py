@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from daq.analysis.source import Period, Times
+from daq.core.directions import is_direction
 from daq.core.flags import flag_names
 from daq.core.times import micros
 from daq.physics.air import Array
@@ -147,16 +148,22 @@ def _scale(axes: Axes, panel: Panel, values: Array) -> bool:
     return False
 
 
+def _mean(run: ReportedRun, trace: Trace) -> float | None:
+    channel = run.streams[trace.stream].channel(trace.channel)
+    return None if channel and is_direction(channel) else trace.total / trace.count
+
+
 def statistics(run: ReportedRun, name: str, traces: Sequence[Trace]) -> Table:
     """Of all valid values, not only of those drawn."""
     return Table(
         name,
-        "Statistics of the valid readings of the whole run. Each reading has the same weight.",
+        "Statistics of the valid readings of the whole run. Each reading has the same weight, "
+        "and no window is left out.",
         ("Channel", "Point", "Unit", "Mean", "Least", "Greatest", "Valid", "Left out", "Warnings"),
         [
             (
                 *(f"{t.stream}.{t.channel}", t.point, units(t.units)),
-                *(t.total / t.count, t.least, t.most, t.count, t.left_out),
+                *(_mean(run, t), t.least, t.most, t.count, t.left_out),
                 flag_words(flag_names(t.flags)),
             )
             for t in traces

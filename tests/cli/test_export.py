@@ -126,6 +126,14 @@ def test_streams_on_one_grid(cli, tmp_path, monkeypatch, part_values):
         np.testing.assert_array_equal(again.fast_x_coverage, grid.fast__x_coverage)
 
 
+def test_a_direction_of_unknown_units_has_no_mean(cli, tmp_path):
+    stream = Stream("a", (Channel("wd", ""), Channel("vane", "deg")))
+    record(new_run(tmp_path / "run"), stream, [at(0, wd=350, vane=350), at(30, wd=10, vane=10)])
+    assert "Left out a.wd: a direction" in cli("export run --grid 1min --out grid.csv")
+    (row,) = table("grid.csv")
+    assert (float(row["a.vane (deg)"]), "a.wd" in row) == (0, False)
+
+
 def test_a_grid_ends_before_its_to(cli, tmp_path):
     record(new_run(tmp_path / "run"), Stream("a", (Channel("x"),)), [at(0, x=1), at(60, x=2)])
     assert "1 rows" in cli("export run --grid 1min --to 2026-01-01T00:01")

@@ -89,8 +89,9 @@ def test_a_misspelt_channel_is_refused():
         make(Mean, {"input": "a", "channels": ["y"]}).accept(PLAIN)
 
 
-def test_a_direction_is_not_averaged():
-    stream = Stream("a", (*PLAIN.channels, Channel("wind", "degree")))
+@pytest.mark.parametrize("wind", [Channel("wind", "degree"), Channel("wind", "", "風向")])
+def test_a_direction_is_not_averaged(wind):
+    stream = Stream("a", (*PLAIN.channels, wind))
     readings = [at(10 * i, 1, stream=stream, wind=(350, 10)[i % 2]) for i in range(6)]
     (row,) = means(readings, 60)
     assert set(row.values) == {"x", "x_std", "x_coverage"}

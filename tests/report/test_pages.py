@@ -193,3 +193,11 @@ def test_the_real_decay(samples, tmp_path):
     rates = {row["Band (nm)"]: row for row in rows(page.parent / "decay-rates.csv")}
     assert float(rates["200–400"]["Total loss (h⁻¹)"]) == pytest.approx(0.112, rel=0.1)
     assert "A deposition velocity needs" in page.read_text(encoding="utf-8")
+
+
+def test_a_direction_has_no_mean(tmp_path):
+    folder, stream = new_run(tmp_path / "run"), Stream("mast", (Channel("wd", "degree"),))
+    record(folder, stream, [Reading(T0 + i * SECOND, {"wd": (350, 10)[i % 2]}) for i in range(6)])
+    (path,) = report(folder.path).parent.rglob("*conditions*.csv")
+    (row,) = rows(path)
+    assert (row.get("Mean", ""), float(row["Greatest"])) == ("", 350)
