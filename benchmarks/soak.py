@@ -10,6 +10,7 @@ import logging
 import random
 import sys
 import tempfile
+from collections import deque
 from pathlib import Path
 from typing import Any
 
@@ -94,7 +95,9 @@ def soak(folder: Path, days: float, seed: int, faults_per_day: float = 4) -> dic
     rng, daily, done = random.Random(seed), [], []
 
     async def witness(bench: Any) -> None:
-        clock = bench.chamber.clock
+        clock, analyser = bench.chamber.clock, bench.devices["analyser"]
+        # The simulated analyser lives in this process. Its own log would fill for 14 days.
+        analyser.records = deque(analyser.records, maxlen=1440)
         next_day = clock.now() + 86_400e6
         while True:
             await clock.sleep(600 + rng.expovariate(faults_per_day / 86_400))
