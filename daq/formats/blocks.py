@@ -22,6 +22,7 @@ _HEADER_WITHIN = 300
 _HEADER_ROWS = 4
 _TITLE_CELLS = 20_000
 _CHUNK_CELLS = 200_000
+_NO_TIME = "the date or time is missing. If it is that of the row above, fill it down"
 
 
 @dataclass
@@ -35,6 +36,8 @@ class Block:
     time: TimeColumns
     first: list[str]
     """The cells of its first row."""
+    subheader: list[Row] = field(default_factory=list)
+    """Rows of words below a header that repeats a label."""
     line_word: str = "line"
     """How a message names one of its `lines`."""
     lines: "array[int]" = field(default_factory=lambda: array("q"))
@@ -157,7 +160,7 @@ def blocks(text: Text, delimiter: str, notes: list[str]) -> Iterator[Block]:
                 )
             block = block or new
             unread = [r for r in between if r.line > new.header.line and r.cells != new.units]
-            _pass_over(block, unread, notes)
+            _pass_over(block, [r for r in unread if r not in new.subheader], notes)
         elif block is None or not _goes_on(block, row, strict=bool(between)):
             between.append(row)
             continue
@@ -212,7 +215,11 @@ def _begin(path: str, above: list[Row], row: Row) -> Block | None:
     if len(labels) > MOST_COLUMNS:
         raise InputError(f"{path}, line {header.line}: over the limit of {MOST_COLUMNS} columns.")
     units = next((one.cells for one in below if _is_units(one.cells)), [])
-    return Block(path, above[:-position], Row(header.line, labels, True), units, time, row.cells)
+    block = Block(path, above[:-position], Row(header.line, labels, True), units, time, row.cells)
+    if len(set(filter(None, labels))) < sum(map(bool, labels)):
+        worded = (one for one in below if not any(map(is_number, one.cells)))
+        block.subheader = [one for one in worded if one.cells != units and not one.cells[0]]
+    return block
 
 
 def _lacks_first(labels: list[str], cells: list[str]) -> bool:
@@ -226,6 +233,8 @@ def _is_reading(row: Row, width: int) -> bool:
 
 
 def _is_units(cells: list[str]) -> bool:
+    if any(is_number(cell) and cell != "1" for cell in cells):  # a reading may repeat its units
+        return False
     known = any(known_units(cell.strip("()[]")) for cell in cells if len(cell) > 1)
     return known or all(is_missing(cell) or cell[0] in "([" for cell in cells[1:])
 
@@ -241,7 +250,7 @@ def _pass_over(block: Block, others: list[Row], notes: list[str]) -> None:
         numbers = sum(map(is_number, row.cells))
         timed = any(":" in c for i, c in enumerate(row.cells) if i in block.time.all)
         if not labelled and numbers and (timed or 2 * (numbers + 1) >= len(trimmed(row.cells))):
-            problem = f"{cell[:60]!r} is not a time" if cell else "the date or time is missing"
+            problem = f"{cell[:60]!r} is not a time" if cell else _NO_TIME
             raise InputError(f"{block.path}, line {row.line}: {problem}.")
     if others:
         more = f", and {len(others) - 1} more such lines" if len(others) > 1 else ""

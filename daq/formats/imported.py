@@ -12,6 +12,11 @@ from daq.core.errors import InputError
 from daq.core.reading import Batch, Reading
 from daq.core.stream import Attribute, Axis, Channel, Stream
 
+TABLE_NAME = "table_name"
+"""The attribute for the name of a table's file or sheet, if its stream's name cannot spell it."""
+OWN_OFFSETS = "the offset of each time"
+"""In the place of a zone, for times that are exact but do not show where they were taken."""
+
 
 class UnknownFormatError(InputError):
     """No reader takes the file for one of its own."""
@@ -71,4 +76,4 @@ class Imported:
     records: list[Records]
     notes: list[str]
     zone: str | None = None
-    """The time zone, if the file states it."""
+    """The time zone, if the file states it; or `OWN_OFFSETS`."""

@@ -14,6 +14,10 @@ from daq.formats.units import known_units, our_units
 _NUMBER = r"-?[0-9]+(?:\.[0-9]+)?(?:e[+-][0-9]+)?"
 _ON_AXIS = re.compile(rf"(\S+) ({_NUMBER})(?: to ({_NUMBER}))? (\S+)")
 _BRACKETS = re.compile(r"(.+?)\s*[(\[]\s*([^()\[\]]*)[)\]]")
+_SERIES = re.compile(
+    r"(?i)(?:air ?quality ?|air ?)?(?:site|station|location|pollutant|parameter|species)"
+    r"[\W_]*(?:id|code|name|no|num|number)?\.?|(?:測定)?(?:局|地点|項目|物質)(?:コード|名称?|番号)?"
+)
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,7 @@ def parse_label(label: str, units: str = "") -> Label:
     text = unicodedata.normalize("NFKC", label)
     units = "" if is_missing(units.strip("()[]")) else units
     text = re.sub(r" *\([^()]*:[^()]*\)$", "", text)  # as HOBO's "Temp, °F (LGR S/N: 2034)"
+    text = re.sub(r" *[(\[]([0-9]+)[)\]]$", r" \1", text)  # as Campbell's "Temp(2)"
     if found := _BRACKETS.fullmatch(text) or re.fullmatch(r"(.+), *(\S+)", text):
         stated = "1" if found[2] == "-" else our_units(units.strip("()[]") or found[2])
         if stated == "degree" and "temp" in text.lower():  # of which scale, it does not say
@@ -43,6 +48,11 @@ def parse_label(label: str, units: str = "") -> Label:
     last = re.split(r"[_ ,/]+", text)[-1]
     suffix = known_units(last) if 2 < len(last) < len(text) else None
     return Label(text, our_units(units.strip("()[]")) or suffix or "")
+
+
+def names_series(label: str) -> bool:
+    """Whether a column says of which station or quantity each row is."""
+    return _SERIES.fullmatch(label) is not None
 
 
 def slug(text: str) -> str:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from daq.core.errors import InputError
 from daq.core.times import DAY, SECOND, format_duration, from_datetime, to_datetime
+from daq.formats.imported import OWN_OFFSETS
 from daq.formats.rules import Rules
 from daq.formats.stamps import (
     NO_OFFSET,
@@ -39,8 +40,16 @@ class Stamps:
         # In 09:00-10:00, 10:00-11:00, what looks like an offset is the end of the period.
         if np.ptp(self._offset) and not np.ptp((self.clock + self._offset) % DAY):
             self._offset = np.full(len(texts), NO_OFFSET)
-        self.zoned = bool((self._offset != NO_OFFSET).all())
-        """Whether every stamp has its own offset from UTC."""
+
+    @property
+    def zone(self) -> str | None:
+        """The offset from UTC, if every stamp has one. Z says nothing of the local time."""
+        if (self._offset == NO_OFFSET).any():
+            return None
+        minutes = int(self._offset[0]) // (60 * SECOND)
+        if np.ptp(self._offset) or not 0 < abs(minutes) < 15 * 60:
+            return OWN_OFFSETS
+        return f"{'-' if minutes < 0 else '+'}{abs(minutes) // 60:02d}:{abs(minutes) % 60:02d}"
 
     def _one_by_one(self) -> tuple[Times, ...]:
         numbers = array("q")

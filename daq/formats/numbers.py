@@ -33,10 +33,10 @@ _CODES = (
     999.99,
     999.9,
     999,
-    99.99,
     99.9,
     99,
 )
+_SMALL_CODES = (99.99, 9.999, 9.998, 9.997)
 _OVERLOAD = 1e30
 _SAY_SO = "Say which with --decimal point or --decimal comma."
 
@@ -74,8 +74,12 @@ def decimal_mark(
     own = shown_marks([cells])
     if len(own) == 1:
         return own.pop()
-    if own:  # the rarer kind will be refused
-        return max(own, key=lambda mark: len(_SHOWS[mark].findall("\n".join(cells))))
+    if own:  # the other kind will be refused
+        return (
+            MARKS[given]
+            if given
+            else max(own, key=lambda mark: len(_SHOWS[mark].findall("\n".join(cells))))
+        )
     if given is not None:
         return MARKS[given]
     text = "\n".join(cells)
@@ -132,9 +136,11 @@ def no_data_codes(values: NDArray[np.float64]) -> NDArray[np.bool_]:
     """Where a column has -999, 9999 or the like, and no other value comes within half of it."""
     coded = np.abs(values) >= _OVERLOAD
     for signed in (values, -values):
-        candidates = np.isin(signed, _CODES) & ~coded
+        candidates = np.isin(signed, _CODES + _SMALL_CODES) & ~coded
         rest = signed[~candidates & ~coded & ~np.isnan(signed)]
         # 99 is a fair humidity, and 999 a fair pressure in a column that has no other value.
+        most = rest.max(initial=0)
         floor = -math.inf if signed is not values else 100 if rest.size else 1000
-        coded |= candidates & (signed > max(2 * rest.max(initial=0), floor))
+        coded |= candidates & (signed > max(2 * most, floor))
+        coded |= np.isin(signed, _SMALL_CODES) & (signed > 20 * most) & (most > 0)
     return coded

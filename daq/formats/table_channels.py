@@ -14,16 +14,21 @@ from daq.formats import numbers
 from daq.formats.blocks import Block
 from daq.formats.cells import is_missing
 from daq.formats.labels import Label, channel_name, parse_label
+from daq.formats.repeated_labels import told_apart
 from daq.formats.units import known_units, our_units
 
 VOID = int(Flag.INVALID | Flag.VENDOR_STATUS)
 _STATUS = re.compile(
-    r"(?i)(.*?)[\W_]*(?:status|flags?|qc(?: name)?|quality|validity)(?:\W*units?)?"
+    r"(?i)(.*?)[\W_]*(?:status|flags?|qc(?: name)?|quality|validity|品質情報)(?:\W*units?)?"
 )
 _TEXT = re.compile(r"(?i)(?:.*[\W_])?(?:comments?|notes?|remarks?|id|name|site|station)|備考")
-_UNITS = re.compile(r"(?i)units?|単位")
+_UNITS = re.compile(r"(?i)units?(?:[\W_]*of[\W_]*measure(?:ment)?)?|uom|単位")
 # Networks write V for verified and R for ratified.
 _ALL_WELL = re.compile(r"(?i)0+(\.0+)?|ok|good|normal|valid|verified|ratified|none|v|r")
+_CODES = {
+    "validity": {"1": 0, "2": 0, "3": 0, "-1": VOID, "-99": VOID},  # European Environment Agency
+    "品質情報": {"8": 0, "1": VOID, "0": VOID},  # Japan Meteorological Agency
+}
 _VOIDS = re.compile(r"(?i)invalid|invld|bad")
 
 
@@ -55,7 +60,11 @@ def read_channels(
     indices = [index for index in range(len(block.labels)) if index not in block.time.all]
     marks = numbers.shown_marks(map(block.column, indices))
     units = block.units + [""] * len(block.labels)
-    labels = {index: parse_label(block.labels[index], units[index]) for index in indices}
+    written = {index: parse_label(block.labels[index], units[index]) for index in indices}
+    plain = [i for i in indices if not _STATUS.fullmatch(written[i].text)]
+    labels = written | told_apart(
+        block, {i: written[i] for i in plain if not _UNITS.fullmatch(written[i].text)}
+    )
     statuses = [i for i in indices if _STATUS.fullmatch(labels[i].text)]
     found = Channels()
     for index, label in labels.items():
@@ -71,7 +80,7 @@ def read_channels(
         if any(cells) and all(cell.endswith("%") or is_missing(cell) for cell in cells):
             cells, label = [cell.rstrip("% ") for cell in cells], replace(label, units="%")
         read = None
-        if not _TEXT.fullmatch(label.text):
+        if not _TEXT.fullmatch(written[index].text):
             mark = numbers.decimal_mark(cells, decimal, marks, semicolons, block.where)
             read = numbers.read_numbers(cells, mark, label.text, block.where)
         name = found.name_for(label.text, index)
@@ -139,8 +148,7 @@ def _read_status(
     split = {cell: cell.partition(" ") for cell in set(cells)}
     with_units = {cell: s for cell, s in split.items() if known_units(s[2].partition("(")[0])}
     masks = {cell: _mask(with_units[cell][0] if cell in with_units else cell) for cell in split}
-    if label.text.lower() == "validity":  # the European Environment Agency's codes
-        masks |= {"1": 0, "2": 0, "3": 0, "-1": VOID, "-99": VOID}
+    masks |= _CODES.get(label.text.lower().rpartition(" ")[2], {})
     for channel in subjects:
         found.flag(channel.name, np.array([masks[cell] for cell in cells]))
     if len(subjects) == 1 and not about:

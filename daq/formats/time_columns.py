@@ -10,6 +10,7 @@ import numpy as np
 
 from daq.core.errors import InputError
 from daq.core.times import DAY, SECOND
+from daq.formats.imported import OWN_OFFSETS
 from daq.formats.local_time import Stamps, Times, Where, to_utc
 from daq.formats.rules import Rules
 from daq.formats.stamps import ONLY_DATE, is_date, split_stamp, time_of_day
@@ -130,8 +131,8 @@ def _counted(labels: Sequence[str], cells: Sequence[str]) -> TimeColumns | None:
 
 def read_times(
     time: TimeColumns, column: Column, rules: Rules, where: Where, hints: str, notes: list[str]
-) -> tuple[Times, bool, bool]:
-    """The times; whether they carry their zone; whether days end at 24:00 and none starts at 0."""
+) -> tuple[Times, str | None, bool]:
+    """The times; the zone, if they carry it; whether days end at 24:00 and none starts at 0."""
     if time.kind in ("unix", "excel"):
         return _from_counts(time, column(time.date[0]), rules, where, notes)
     texts = column(time.date[0])
@@ -152,7 +153,7 @@ def read_times(
     if 0 < len(bare) < len(times):
         for row in bare[(bare > 0) & (times[bare] < times[bare - 1]) & (times[0] < times[1])][:1]:
             raise InputError(f"{where(row)}: {texts[row]!r} has no time of day.")
-    return times, stamps.zoned, bool((stamps.clock == DAY).any() and (stamps.clock != 0).all())
+    return times, stamps.zone, bool((stamps.clock == DAY).any() and (stamps.clock != 0).all())
 
 
 def _dates(time: TimeColumns, column: Column, where: Where, notes: list[str]) -> list[str]:
@@ -183,7 +184,7 @@ def _clocks(time: TimeColumns, column: Column) -> list[str]:
 
 def _from_counts(
     time: TimeColumns, cells: Sequence[str], rules: Rules, where: Where, notes: list[str]
-) -> tuple[Times, bool, bool]:
+) -> tuple[Times, str | None, bool]:
     def number(cell: str) -> float:
         return float(cell.replace(",", ".")) if re.fullmatch(r"\d+([.,]\d+)?", cell) else math.nan
 
@@ -198,5 +199,5 @@ def _from_counts(
     notes.append(f"{where(0)}: the times were read as {what}.")
     times = np.round(seconds * SECOND).astype(np.int64)
     if time.kind == "excel":
-        return to_utc(times, rules.zone, where, notes), False, False
-    return times, True, False
+        return to_utc(times, rules.zone, where, notes), None, False
+    return times, OWN_OFFSETS, False

@@ -2,16 +2,18 @@
 
 import dataclasses
 import re
+import unicodedata
 from pathlib import Path
 
 from daq.core.errors import InputError
 from daq.core.flags import Flag
+from daq.core.reading import storable_text
 from daq.core.times import SECOND
 from daq.core.zones import parse_zone
 from daq.formats import exported_table
 from daq.formats.blocks import Block, blocks, find_delimiter
 from daq.formats.hour_columns import unfold
-from daq.formats.imported import Imported, Records, UnknownFormatError
+from daq.formats.imported import TABLE_NAME, Imported, Records, UnknownFormatError
 from daq.formats.labels import slug
 from daq.formats.local_time import Times, to_starts, usual_step
 from daq.formats.rules import Rules
@@ -22,7 +24,6 @@ from daq.formats.time_columns import ends_period, is_time_label, read_times
 
 FORMAT = "table with a time column"
 EXPORTED = "table from daq export"
-_OWN_OFFSETS = "the offset of each time"
 _ZONE = re.compile(
     r"(?<![A-Za-z])(?:(?i:UTC|GMT) ?(?P<offset>[+-](?:0?\d|1[0-4])(?::?[0-5]\d)?(?!\d))"
     rf"|(?P<name>(?i:UTC|GMT)|{'|'.join(ZONES)}))(?![A-Za-z/])"
@@ -31,7 +32,14 @@ _ZONE = re.compile(
 _SAYS_ZONE = re.compile(
     r"(?i)(\S+) hour[- ](?:ending|beginning)|(?:time ?zone|times(?: are)?(?: in)?)[:= ]+(\S+) *$"
 )
-_DATE_IN_NAME = re.compile(r"(?<!\d)(?:19|20)\d\d(?:_?[01]\d(?:_?[0-3]\d(?:_?\d\d){0,3})?)?(?!\d)")
+_MONTH, _DAY = "(?:0[1-9]|1[0-2])", "(?:0[1-9]|[12][0-9]|3[01])"
+_DATE_IN_NAME = re.compile(
+    rf"(?<![0-9])(?:(?:19[5-9]|20[0-4])[0-9](?:年度?(?:[0-9]+月)?(?:[0-9]+日)?"
+    rf"|[\W_]?{_MONTH}(?:[\W_]?{_DAY}(?:[\W_]?[0-9][0-9]){{0,3}})?)?"
+    rf"|[0-4][0-9]{_MONTH}{_DAY})(?![0-9])"
+)
+_CAMPBELL_MEAN = re.compile(r"_(Avg|Tot|Max|Min|Std|WVT)\b")
+_HOUR = 3600 * SECOND
 _HOUR_ENDING = re.compile(r"(?i)(hour|period|time)[- ]?ending|end of (the )?(hour|period)")
 
 
@@ -56,8 +64,8 @@ def read(text: Text, rules: Rules) -> Imported:
         else:
             channels, axes = read_channels(block, rules.decimal, delimiter == ";", notes), []
         flag_doubtful_rows(block, channels, notes)
-        name = _stream_name(str(text.path))
-        one = Records.of(name, time, channels.columns, channels.flags, {}, axes)
+        name, attributes = _stream_name(str(text.path))
+        one = Records.of(name, time, channels.columns, channels.flags, attributes, axes)
         records.append(dataclasses.replace(one, origin=_origin(str(text.path))))
         zones.add(zone)
     if not records:
@@ -76,13 +84,19 @@ def _origin(place: str) -> str:
     return str(path.parent / re.sub(r"[0-9]", "", path.name))
 
 
-def _stream_name(place: str) -> str:
-    """A sheet's or file's name without dates, so that station_2024 and station_2025 are one."""
+def _stream_name(place: str) -> tuple[str, dict[str, str]]:
+    """A sheet's or file's name without dates, so that station_2024 and station_2025 are one.
+
+    An attribute keeps a name that ASCII cannot spell, so that two such stations are not one.
+    """
     file, _, sheet = place.partition(", sheet ")
     own = sheet and not re.fullmatch(r"(?i)(sheet|tabelle|feuil|hoja|シート)1?", sheet)
-    name = slug(sheet if own else Path(file).stem)
-    name = _DATE_IN_NAME.sub("", name)[:40]
-    return "_".join(filter(None, name.lstrip("0123456789_").split("_"))) or "table"
+    written = unicodedata.normalize("NFKC", storable_text(sheet if own else Path(file).stem))
+    words = " ".join(re.findall(r"[^\W_]+", _DATE_IN_NAME.sub(" ", written).lower()))
+    name = slug(words)
+    name = name if name[:1].isalpha() else f"table_{name}"
+    whole = len(name) <= 40 and all(slug(letter) for letter in words.replace(" ", ""))
+    return name[:40].strip("_"), {} if whole else {TABLE_NAME: words}
 
 
 def times_of(block: Block, rules: Rules, notes: list[str]) -> tuple[Times, str | None]:
@@ -95,7 +109,7 @@ def times_of(block: Block, rules: Rules, notes: list[str]) -> tuple[Times, str |
     _note_other_times(block, notes)
     if zone is not None:
         rules = dataclasses.replace(rules, zone=parse_zone(zone))
-    time, zoned, to_24 = read_times(
+    time, own_zone, to_24 = read_times(
         block.time, block.column, rules, block.where, "|".join(title), notes
     )
     step, why = usual_step(time), None
@@ -105,14 +119,16 @@ def times_of(block: Block, rules: Rules, notes: list[str]) -> tuple[Times, str |
         why = "its days end at 24:00"
     elif any(map(ends_period, labels)) or _HOUR_ENDING.search(" ".join(title + labels)):
         why = "it says that a time ends its period"
-    elif step == 3600 * SECOND and not zoned:
+    elif title and title[0].startswith("TOA5") and any(map(_CAMPBELL_MEAN.search, block.labels)):
+        why = "a Campbell logger stamps a mean when its period ends"
+    elif step and _HOUR / 12 <= step <= _HOUR and not own_zone:
         notes.append(
-            f"{block.path}: each time was taken as the start of its hour. If it is the end, "
-            "give --stamps end."
+            f"{block.path}: each time was taken as the start of its "
+            f"{'hour' if step == _HOUR else 'period'}. If it is the end, give --stamps end."
         )
     if why is not None:
         time = to_starts(time, step, block.path, why, notes)
-    return time, _OWN_OFFSETS if zoned else zone
+    return time, own_zone or zone
 
 
 def _note_other_times(block: Block, notes: list[str]) -> None:

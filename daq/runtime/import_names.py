@@ -10,7 +10,7 @@ import msgspec
 from daq.core.errors import InputError
 from daq.core.events import EVENTS
 from daq.core.stream import DNDLOGDP, Stream
-from daq.formats.imported import Records
+from daq.formats.imported import TABLE_NAME, Records
 from daq.processors.concentration import SUFFIX
 from daq.processors.defaults import RAW
 from daq.storage.joining import changed_channel
@@ -73,6 +73,8 @@ def _same_kind(one: Stream, other: Stream) -> bool:
 
 
 def _same_instrument(one: Stream, other: Stream) -> bool:
+    if one.attributes.get(TABLE_NAME) != other.attributes.get(TABLE_NAME):
+        return False
     return _same_kind(one, other) and all(_agree(one, other, k) for k in ("model", "serial_number"))
 
 

@@ -11,7 +11,7 @@ from daq.core.clock import RealClock
 from daq.core.errors import InputError
 from daq.core.events import EVENTS, WINDOW_END, WINDOW_START, event
 from daq.core.reading import Columns, Reading
-from daq.core.times import iso
+from daq.core.times import DAY, iso
 from daq.runtime.moments import parse_moment
 from daq.storage.checkpoint import checkpoint
 from daq.storage.folder import RunFolder, RunInUseError
@@ -26,7 +26,7 @@ _LONGEST_TEXT = 10_000
 def add_note(path: Path, text: str, at: str = "now") -> list[Reading]:
     """Add a note to a live or a finished run."""
     folder, snapshot, now = _open(path, text)
-    return _store(folder, [event(parse_moment(at, snapshot, now), "note", "operator", text)])
+    return _store(folder, [event(_moment(at, snapshot, now), "note", "operator", text)])
 
 
 def add_window(
@@ -34,7 +34,7 @@ def add_window(
 ) -> list[Reading]:
     """Open a window, close it, or with both times add a whole one."""
     folder, snapshot, now = _open(path, name + text)
-    opens, closes = (None if t is None else parse_moment(t, snapshot, now) for t in (start, end))
+    opens, closes = (None if t is None else _moment(t, snapshot, now) for t in (start, end))
     still_open = [w for w in read_windows(snapshot) if w.name == name and w.end is None]
     began = int(still_open[-1].start.astype(np.int64)) if still_open else None
     if opens is None and began is None:
@@ -52,6 +52,14 @@ def add_window(
     return _store(
         folder, [event(t, kind, "operator", text or name, name=name) for t, kind in edges]
     )
+
+
+def _moment(text: str, snapshot: Snapshot, now: int) -> int:
+    """A mistyped year would give a window without readings, or one with all of them."""
+    moment, span = parse_moment(text, snapshot, now), snapshot.span()
+    if text != "now" and span and not span[0] - DAY <= moment <= span[1] + DAY:
+        log.warning("%s is over a day from the run's readings, %s to %s.", text, *map(iso, span))
+    return moment
 
 
 def _open(path: Path, text: str) -> tuple[RunFolder, Snapshot, int]:

@@ -146,3 +146,28 @@ def test_a_message_has_the_time_on_the_stations_clock(ambient):
     rows = (f"2025-01-06 {hour:02}:00,{value}" for hour, value in ((8, 1), (9, 2), (9, 3), (10, 1)))
     ambient.write("a.csv", "time,no2 (ppb)", *rows)
     assert "from 2025-01-06 09:00:00." in ambient.warnings("stats a.csv --tz Asia/Tokyo")
+
+
+@pytest.mark.parametrize("sites", [(1103, 4008), ("Park", "Harbour")])
+def test_rows_of_two_stations_are_not_pooled_silently(ambient, sites):
+    ambient.series("a.csv", {"Site Num": [sites[0]] * 4, "no2": [10] * 4})
+    assert "pooled" not in ambient.warnings("stats a.csv")
+    ambient.series("a.csv", {"Site Num": sorted(sites * 2), "no2": [10, 10, 50, 50]})
+    assert "no2: rows with different 'Site Num'" in ambient.warnings("stats a.csv")
+    assert [each["channel"] for each in ambient.json("stats a.csv")["results"]] == ["no2"]
+
+
+def test_values_beyond_the_range_bias_the_figures(ambient):
+    ambient.series("a.csv", {"so2": [4, "<1", 4, ">500", "<1", 4]})
+    above, below, _ = ambient.json("stats a.csv")["warnings"]
+    assert re.search("1 value above the range.*too low", above)
+    assert re.search("2 values below the range.*too high", below)
+
+
+@pytest.mark.parametrize(("zone", "warned"), [("UTC", True), ("Etc/GMT+5", False)])
+def test_a_run_tells_of_the_zone_that_its_files_had(ambient, zone, warned):
+    ambient.series("a.csv", {"no2": [10] * 24})
+    ambient.edit("a.csv", "time,", "time (GMT-05:00),")
+    quick.daq("import", "a.csv", "--out", "r", "--tz", zone)
+    assert ("give --tz -05:00" in ambient.warnings("stats r")) == warned
+    assert ambient.json("stats r --tz -05:00")["results"][0]["valid_days"] == 1

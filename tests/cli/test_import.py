@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import logging
 from pathlib import Path
 
 import pytest
@@ -9,6 +10,7 @@ import pytest
 import daq
 from daq import Flag, InputError
 from daq.runtime import importing
+from daq.runtime.marks import add_note
 from support import vendors
 
 
@@ -79,3 +81,28 @@ def test_nothing_is_written_if_anything_is_wrong(cli, line, message):
     with pytest.raises(InputError, match=message):
         cli(f"import {line} --out run")
     assert not Path("run").exists()
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ("新宿_2023", "新宿2024年3月", "渋谷_2024"),
+        ("13101010_2023", "13101010_2024", "13102010_2024"),
+        ("1103_no2_240325", "1103_no2_2024-03-26", "4008_no2_240327"),
+    ],
+)
+def test_stations_stay_apart_even_if_one_follows_the_other(cli, names):
+    for day, name in enumerate(names, 25):
+        write(f"{name}.csv", f"time,x\n2024-03-{day} 10:00,1\n")
+        cli(f"import {name}.csv --out run")
+    assert list(counts().values()) == [2, 1]
+
+
+def test_a_mark_far_from_the_readings_is_stored_with_a_warning(cli, caplog, monkeypatch):
+    monkeypatch.setattr(logging.getLogger("daq"), "propagate", True)
+    write("a.csv", "time,x\n2024-03-25 10:00,1\n")
+    cli("import a.csv --out run")
+    add_note(Path("run"), "in time", "2024-03-25T09:00")
+    assert not caplog.text
+    add_note(Path("run"), "a year out", "2023-03-25T09:00")
+    assert "2023-03-25T09:00 is over a day from the run's readings" in caplog.text

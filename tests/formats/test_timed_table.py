@@ -10,6 +10,7 @@ import pytest
 from daq import Flag, InputError
 from daq.core.times import iso
 from daq.formats import blocks
+from daq.formats.imported import OWN_OFFSETS
 from support.vendors import TABLE
 
 VOID = Flag.INVALID | Flag.VENDOR_STATUS
@@ -140,7 +141,10 @@ def test_the_decimal_mark_needs_evidence(read):
 
 @pytest.mark.parametrize(
     ("cells", "voided"),
-    [((12, 9999), [1]), ((8000, 9999), []), ((-1004, -999), []), ((50, 99), []), ((-999,), [0])],
+    [
+        *(((12, 9999), [1]), ((-999,), [0]), ((0.015, 9.999), [1])),
+        *((cells, []) for cells in ((8000, 9999), (-1004, -999), (50, 99), (4, 9.999), (0, 99.99))),
+    ],
 )
 def test_only_an_isolated_value_is_a_code_for_no_data(read, cells, voided):
     rows = "".join(f"2024-03-25 10:{n:02d},{cell}\n" for n, cell in enumerate(cells))
@@ -180,7 +184,7 @@ def test_bad_tables_get_the_place_and_the_cause(read, text, message):
 def test_a_row_whose_cells_may_have_shifted_is_flagged(read, cells):
     imported = read(TABLE.replace("21.5,10.25,", cells))
     assert imported.records[0].flags["no2"].tolist() == [Flag.INCONSISTENT, 0, 0]
-    assert "line 2" in imported.notes[0]
+    assert "line 2: 1 rows do not have one cell" in " ".join(imported.notes)
 
 
 @pytest.mark.parametrize(
@@ -275,3 +279,65 @@ def test_a_fiscal_year_of_an_era_is_refused(read):
 def test_a_column_with_nothing_but_a_code_has_no_valid_value(read):
     (table,) = read("time,no2,p\n2024-03-25 14:00,9999,999\n2024-03-25 14:30,9998,999\n").records
     assert (table.flags["no2"].tolist(), "p" in table.flags) == ([VOID, VOID], False)
+
+
+def test_a_first_row_without_a_time_is_not_taken_for_the_units(read):
+    with pytest.raises(InputError, match=r"line 2: the date or time is missing.*fill it down"):
+        read("time,no2,unit\n,35,ppb\n2024-03-25 10:00,36,ppb\n")
+
+
+def test_a_campbell_loggers_means_end_at_their_stamps(read):
+    imported = read(
+        '"TOA5","Roof","CR1000"\n"TIMESTAMP","T_Avg(1)","T_Avg(2)"\n"TS","Deg C","Deg C"\n'
+        '"","Avg","Avg"\n"2024-03-25 10:15:00",1,2\n"2024-03-25 10:30:00",3,4\n'
+    )
+    assert times(imported) == ["2024-03-25T10:00", "2024-03-25T10:15"]
+    assert (column(imported, "t_avg_1"), column(imported, "t_avg_2")) == ([1, 3], [2, 4])
+
+
+@pytest.mark.parametrize("label", ["Units of Measure", "UnitOfMeasurement"])
+def test_units_in_words_in_a_column_of_their_own(read, label):
+    text = f"time,x,{label}\n2024-03-25 10:00,0.04,Parts per million\n"
+    assert read(text).records[0].stream.channel("x").units == "ppm"
+    with pytest.raises(InputError, match=r"line 3: x has several units \(ppm, ppb\)"):
+        read(text + "2024-03-25 11:00,40,Parts per billion\n")
+
+
+def test_a_row_above_the_header_tells_stations_apart(read):
+    imported = read(
+        "Site Name,Main Station,,,Park,\nLatitude,51.5,,,51.6,\n"
+        "time,NO2,Status,O3,NO2,O3\n2024-03-25 10:00,1,P,2,3,4\n"
+    )
+    (table,) = imported.records
+    assert {c.name: table.values[c.name][0] for c in table.stream.channels if not c.text} == {
+        "no2_main_station": 1,
+        "o3_main_station": 2,
+        "no2_park": 3,
+        "o3_park": 4,
+    }
+
+
+def test_the_weather_agencys_quality_codes_are_no_temperatures(read):
+    (table,) = read(
+        ",東京,東京,東京\n年月日時,気温(℃),気温(℃),気温(℃)\n,,品質情報,均質番号\n"
+        + "".join(f"2024/3/25 {n}:00:00,21.5,{code},1\n" for n, code in enumerate("851", 1))
+    ).records
+    assert [(c.long_name, c.units) for c in table.stream.channels if not c.text] == [
+        ("気温", "degC"),
+        ("気温 均質番号", ""),
+    ]
+    assert table.flags["column_2"].tolist() == [0, Flag.VENDOR_STATUS, VOID]
+
+
+def test_with_both_decimal_marks_the_one_not_asked_for_is_blamed(read):
+    for decimal, blamed in (("point", "12,5"), ("comma", "14.0")):
+        with pytest.raises(InputError, match=f"'{blamed}' is not a number"):
+            values(read, "12,5", "14.0", "7", "8", decimal=decimal)
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "zone"),
+    [("-03:30", "-03:30", "-03:30"), ("+01:00", "+02:00", OWN_OFFSETS), ("Z", "Z", OWN_OFFSETS)],
+)
+def test_one_offset_throughout_is_the_files_zone(read, first, second, zone):
+    assert read(f"time,x\n2024-03-25T10:00{first},1\n2024-04-25T10:00{second},2\n").zone == zone

@@ -1,7 +1,6 @@
 """One quantity over time, cleared of what would spoil its means."""
 
 import math
-import re
 from dataclasses import dataclass
 from datetime import tzinfo
 
@@ -17,7 +16,6 @@ from daq.physics.time_integral import usual_interval
 
 HOUR = 3600.0
 _MOST_CONFLICTS = 0.05
-_DIRECTION = re.compile(r"(^|[_ -])(wd|wdir|dir|direction|winddir|winddirection)($|[_ -])|風向")
 
 
 @dataclass(frozen=True)
@@ -63,11 +61,6 @@ class Column:
                 "the hour. Each is counted in the hour in which it starts."
             )
         return means
-
-
-def is_direction(name: str, units: str) -> bool:
-    """Whether an arithmetic mean of it would be wrong across north."""
-    return units == "degree" or bool(_DIRECTION.search(name.lower()))
 
 
 def usual_spacing(time: Times) -> float:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from daq.ambient.averaging import HOUR_COVERAGE
 from daq.analysis.ambient.column import Column, in_order, usual_spacing
 from daq.analysis.ambient.result import AmbientResult, counted
-from daq.analysis.ambient.rows import Entry, Part
+from daq.analysis.ambient.rows import Entry, Part, doubts
 from daq.core.errors import InputError, suggest
 from daq.core.flags import Flag, flag_names
 from daq.core.stream import Stream
@@ -101,6 +101,7 @@ class Measurements:
                 f"{label}: {100 * np.mean(used != 0):.3g} % of the valid values carry a warning: "
                 f"{', '.join(flag_names(mask))}."
             )
+        self.result.warnings += [f"{label}: {doubt}" for doubt in doubts(parts, key)]
         coverage = HOUR_COVERAGE
         if point and not entry.period:
             # The time at other points, and the purge after a valve has moved, are planned.

@@ -1,6 +1,6 @@
-"""A channel's rows as they are stored, and which of them are calibration."""
+"""A channel's rows as they are stored, and what the columns beside it say of them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,9 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from daq.ambient.averaging import Times
+from daq.analysis.ambient.result import counted
 from daq.analysis.ambient.units import spelt, units_in_name
 from daq.core.stream import POINT, Channel, Stream
 from daq.core.times import micros
+from daq.formats.labels import names_series
 from daq.storage.windows import Window
 
 CALIBRATION_WORDS = frozenset({"zero", "span", "cal", "calib", "calibration", "校正"})
@@ -71,3 +73,26 @@ class Part:
             before_end = window.end is None or self.time < window.end.astype(np.int64)
             rows |= (ends > window.start.astype(np.int64)) & before_end
         return rows
+
+
+def doubts(parts: Sequence[Part], name: str) -> Iterator[str]:
+    """Why statistics of all the valid values of a channel may mislead."""
+    series: dict[str, set[str]] = {}
+    words: list[str] = []
+    for part in parts:
+        for channel in (c for c in part.stream.channels if names_series(c.long_name)):
+            cells = part.values[channel.name][part.values[name] == part.values[name]].tolist()
+            spelt_out = {cell if channel.text else f"{cell:.15g}" for cell in set(cells)}
+            series.setdefault(channel.long_name, set()).update(spelt_out - {"", "nan"})
+        if (beside := part.stream.channel(f"{name}_text")) and beside.text:
+            words += filter(None, part.values[beside.name].tolist())
+    for label, found in series.items():
+        if len(found) > 1:
+            some = ", ".join(sorted(found)[:3]) + ", ..." * (len(found) > 3)
+            yield f"rows with different {label!r} ({some}) are pooled. Give each its own file."
+    for signs, side, effect in ((">≥＞", "above", "low"), ("<≤＜", "below", "high")):
+        if beyond := [word for word in words if word[0] in signs]:
+            yield (
+                f"{counted(len(beyond), 'value')} {side} the range, such as {beyond[0][:20]!r}, "
+                f"had to be left out, so means, extremes and exceedances may be too {effect}."
+            )

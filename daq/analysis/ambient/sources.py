@@ -1,5 +1,6 @@
 """Opens a run, or a file that `daq import` can read, as a field method's measurements."""
 
+import json
 from pathlib import Path
 
 from daq.analysis.ambient.input import Measurements
@@ -9,6 +10,7 @@ from daq.analysis.files import ReadOptions, is_run
 from daq.core.errors import InputError
 from daq.core.events import EVENTS
 from daq.core.zones import parse_zone
+from daq.formats.imported import OWN_OFFSETS
 from daq.formats.readers import read_file
 from daq.storage.snapshot import Snapshot
 from daq.storage.table import flags_name
@@ -28,6 +30,13 @@ def _open_run(path: Path, options: ReadOptions, result: AmbientResult) -> Measur
     result.simulated = snapshot.info.origin == "simulated"
     result.warnings += snapshot.problems
     result.notes.append(f"Days are counted in {zone}{'' if options.zone else ', as in the run'}.")
+    if options.zone is None:
+        result.warnings += [
+            f"The run's files gave their times in {stated}, but days are counted in {zone}. To "
+            f"count them as the files do, give --tz {stated}."
+            for stated in sorted(_stated_zones(snapshot))
+            if parse_zone(stated).utcoffset(None) != parse_zone(zone).utcoffset(None)
+        ]
     windows = [w for w in read_windows(snapshot) if w.name.lower() in CALIBRATION_WORDS]
     if any(window.end is None for window in windows):
         result.warnings.append("A calibration window is open: all since its start is left out.")
@@ -48,19 +57,26 @@ def _open_run(path: Path, options: ReadOptions, result: AmbientResult) -> Measur
     return Measurements(path, True, streams, read, windows, zone, result)
 
 
+def _stated_zones(snapshot: Snapshot) -> set[str]:
+    """Those that imported files named for their own times."""
+    imports = [
+        json.loads(details)
+        for table in (snapshot.tables(EVENTS.name) if EVENTS.name in snapshot.pieces else ())
+        for details in table.columns["details"][table.columns["kind"] == "import"]
+    ]
+    return {one["timezone"] for one in imports if one["timezone_stated"]} - {OWN_OFFSETS}
+
+
 def _open_file(path: Path, options: ReadOptions, result: AmbientResult) -> Measurements:
     zone, imported = options.zone_name, read_file(path, options.rules())
     whose = "" if options.zone else ", this computer's time zone. --tz names another"
     if imported.zone is None:
         about = f"Times and days are taken to be in {zone}{whose}."
+    elif imported.zone == OWN_OFFSETS:
+        about = f"The times have their own offsets. Days are counted in {zone}{whose}."
     else:
-        try:
-            parse_zone(imported.zone)
-        except InputError:  # it names no zone if each time has an offset
-            about = f"The times have their own offsets. Days are counted in {zone}{whose}."
-        else:
-            zone = options.zone or imported.zone
-            about = f"The file's times are in {imported.zone}. Days are counted in {zone}."
+        zone = options.zone or imported.zone
+        about = f"The file's times are in {imported.zone}. Days are counted in {zone}."
     result.notes += [*imported.notes, about]
     parts = [Part(each.stream, each.time, each.values, each.flags) for each in imported.records]
 

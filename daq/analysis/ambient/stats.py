@@ -9,13 +9,15 @@ import numpy as np
 
 from daq.ambient import averaging
 from daq.ambient.averaging import Times
-from daq.analysis.ambient.column import Column, is_direction
+from daq.analysis.ambient.column import Column
 from daq.analysis.ambient.input import Measurements
 from daq.analysis.ambient.result import AmbientResult, counted
 from daq.analysis.ambient.rows import Entry
 from daq.analysis.ambient.units import MASSES, MIXING_RATIOS, factor_between, parse_amount
+from daq.core.directions import is_direction
 from daq.core.errors import InputError, suggest
 from daq.core.times import to_datetime
+from daq.formats.labels import names_series
 from daq.physics.air import Array
 
 _CONCENTRATIONS = (*MIXING_RATIOS, *MASSES, "cm-3")
@@ -98,7 +100,7 @@ def analyze_stats(
     chosen: dict[str, tuple[Entry, str, Column]] = {}
     for name in names or _usual_channels(data):
         entry, point = data.find(name), "".join(name.partition("@")[1:])
-        if _is_direction(entry):
+        if is_direction(entry.channel):
             raise InputError(f"{name} is a direction: 350° and 10° would average to 180°.")
         if entry.channel.name.startswith("column_") and entry.channel.long_name:
             result.notes.append(f"{data.label(entry)} is {entry.channel.long_name}.")
@@ -129,11 +131,6 @@ def analyze_stats(
     return averages
 
 
-def _is_direction(entry: Entry) -> bool:
-    names = (entry.channel.name, entry.channel.long_name)
-    return any(is_direction(name, entry.units) for name in names)
-
-
 def _usual_channels(data: Measurements) -> list[str]:
     """A table's numbers. Of a run, the concentrations, if it has any."""
     numbers = [entry for entry in data.entries if not entry.channel.text]
@@ -142,11 +139,14 @@ def _usual_channels(data: Measurements) -> list[str]:
         unstated = [e for e in numbers if e.channel.units == ""]
         if any(e.units in _CONCENTRATIONS for e in numbers):
             numbers = [e for e in numbers if e.units in _CONCENTRATIONS or e in unstated]
-    for entry in filter(_is_direction, numbers):
-        data.result.notes.append(f"{data.label(entry)} is a direction, and is not averaged.")
     names = []
-    for entry in (entry for entry in numbers if not _is_direction(entry)):
-        names += [f"{entry.path}@{point}" for point in data.points(entry)] or [entry.path]
+    for entry in numbers:
+        if is_direction(entry.channel):
+            data.result.notes.append(f"{data.label(entry)} is a direction, and is not averaged.")
+        elif names_series(entry.channel.long_name):
+            data.result.notes.append(f"{data.label(entry)} is a code, and is not averaged.")
+        else:
+            names += [f"{entry.path}@{point}" for point in data.points(entry)] or [entry.path]
     if not names:
         raise InputError(f"{data.path} has no numbers to average.")
     if not data.is_run and (words := [e.channel.name for e in data.entries if e.channel.text]):
