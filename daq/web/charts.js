@@ -16,6 +16,7 @@ import { stamp, zoneName } from "./times.js";
 
 const PATIENCE = 600_000; // the first look at months of files takes minutes
 const PLOTLY_PATIENCE = 2000; // the events and tiles must not wait for it
+const ASKED_AT_ONCE = 4; // of a browser's six connections, the state and a command need two
 let dragging = false;
 
 export async function showCharts(overview, state) {
@@ -25,15 +26,12 @@ export async function showCharts(overview, state) {
   const waited = Promise.race([plotly, pause(PLOTLY_PATIENCE)]).catch(() => {});
   const [results, series] = [[], []];
   const hasResults = ({ description: one }) => hasSizes(one) || isDecay(one) || fractionsOf(one).length;
-  // The first time, what stands at the top is drawn before the other streams are asked for.
+  // The first time, what stands at the top is drawn before the other streams have come.
   const top = byId("charts").firstChild ? undefined : overview.streams.findLast(hasResults);
-  for (const listed of overview.streams) {
+  const drawn = overview.streams.filter((one) => hasResults(one) || channelsOf(one.description).length);
+  for await (const { listed, names, history } of histories(drawn, period)) {
     const { description: stream, latest } = listed;
-    const names = channelsOf(stream);
     const [sizes, decay, partition] = [hasSizes(stream), isDecay(stream), fractionsOf(stream).length];
-    if (!names.length && !sizes && !decay && !partition) continue;
-    const query = new URLSearchParams({ stream: stream.name, channels: names, start: period[0], end: period[1] });
-    const history = await get(`history?${query}`, { patience: PATIENCE });
     const doubt = (rows) => doubtAbout(rows, stream, latest, period, overview, state);
     const view = { period, windows: overview.windows, point: chosenPoint(), doubt };
     if (sizes) results.unshift(...sizeCharts(stream, history, view));
@@ -45,6 +43,19 @@ export async function showCharts(overview, state) {
   setText(byId("range"), `${stamp(period[0])} to ${stamp(period[1])}, ${zoneName}`);
   await waited;
   await paintAll([...results, ...series]);
+}
+
+/** In order. Some are asked for ahead, so that the server reads while the page is busy. */
+async function* histories(streams, [start, end]) {
+  const asked = [];
+  for (const listed of streams) {
+    const names = channelsOf(listed.description);
+    const query = new URLSearchParams({ stream: listed.description.name, channels: names, start, end });
+    const answer = get(`history?${query}`, { patience: PATIENCE }).then((history) => ({ listed, names, history }));
+    answer.catch(() => {}); // it fails when its turn comes, unless an earlier one has
+    if (asked.push(answer) === ASKED_AT_ONCE) yield asked.shift();
+  }
+  yield* asked;
 }
 
 async function paintAll(charts) {

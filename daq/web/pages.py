@@ -1,5 +1,6 @@
 """The routes that only read: the page's own files, and what the run has recorded."""
 
+import contextlib
 import importlib.util
 from collections.abc import Callable
 from pathlib import Path
@@ -24,7 +25,7 @@ _TYPES = {
     ".js": "text/javascript",
     ".svg": "image/svg+xml",
 }
-_MOST_WAITING = 32
+_MOST_WAITING = 64
 _LATEST_TIME = 1 << 60
 
 
@@ -59,6 +60,11 @@ class Records:
     def close(self) -> None:
         """Let the thread end."""
         self._worker.close()
+
+    async def read_ahead(self) -> None:
+        """Have the overview ready. If that fails, the page's own request will say why."""
+        with contextlib.suppress(Exception):
+            await self._read(History.overview)
 
     def routes(self) -> list[web.RouteDef]:
         """docs/formats.md describes them."""

@@ -69,12 +69,15 @@ class Dashboard:
     async def show(self, run: Path) -> None:
         """Show a recorded run, a folder or one file, until cancelled. It takes no commands."""
         shelf = await asyncio.to_thread(Shelf, run)
-        async with self._serving(run, shelf.info, None):
+        async with self._serving(run, shelf.info, None) as records:
             self._announce()
+            await records.read_ahead()  # while the browser starts
             await asyncio.Event().wait()
 
     @contextlib.asynccontextmanager
-    async def _serving(self, run: Path, info: RunInfo, panel: Panel | None) -> AsyncIterator[None]:
+    async def _serving(
+        self, run: Path, info: RunInfo, panel: Panel | None
+    ) -> AsyncIterator[Records]:
         guard = Guard(self._door)
         app = _application(guard, info.id, panel)
         with contextlib.closing(Records(run, info, panel, guard)) as records:
@@ -82,7 +85,7 @@ class Dashboard:
             if panel is not None:
                 app.add_routes(control_routes(panel))
             async with _listening(app, self._door):
-                yield
+                yield records
 
     def _announce(self) -> None:
         link = f"{self.url}/#token={self.token}"
