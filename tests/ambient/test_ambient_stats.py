@@ -98,6 +98,13 @@ def test_calibration_codes_and_directions_stay_out(ambient):
     assert "Did you mean 'spm'" in ambient.error("stats a.csv --channel smp")
 
 
+@pytest.mark.parametrize("units", ["deg.", "Degrees.", "°", "º", "˚", "゜", "度"])
+def test_a_direction_is_known_by_its_units_however_they_are_spelt(ambient, units):
+    rows = ("2025-01-06 10:00,350,20", "2025-01-06 10:30,10,22")
+    ambient.write("a.csv", "time,vane,air", f",({units}),(deg. C)", *rows)
+    assert [each["channel"] for each in ambient.json("stats a.csv")["results"]] == ["air"]
+
+
 def test_repeated_times_count_once_or_not_at_all(ambient):
     ambient.series("a.csv", {"no2": [10] * 40})
     with Path("a.csv").open("a") as file:
