@@ -1,6 +1,5 @@
 """Stores what was read from files. It is on disk already, so it goes straight to the journal."""
 
-import json
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -16,6 +15,7 @@ from daq.formats.imported import Records
 from daq.runtime.ledger import Ledger
 from daq.storage.checkpoint import checkpoint
 from daq.storage.folder import RunFolder
+from daq.storage.imports import read_imports
 from daq.storage.journal import append_all
 from daq.storage.snapshot import Snapshot
 
@@ -48,11 +48,9 @@ class Writer:
         self._before = before = Snapshot(folder.path)
         self._times: dict[str, NDArray[np.int64]] = {}
         self._done = 0
-        self._imported: set[tuple[str, str]] = set()
-        for table in before.tables(EVENTS.name) if EVENTS.name in before.pieces else ():
-            for text in table.columns["details"][table.columns["kind"] == "import"]:
-                details = json.loads(text)
-                self._imported |= {(details["sha256"], stream) for stream in details["added"]}
+        self._imported: set[tuple[str, str]] = {
+            (one["sha256"], stream) for one in read_imports(before) for stream in one["added"]
+        }
 
     def write(self, outcome: Outcome, found: list[Records]) -> None:
         """Store a file's records, and complete its outcome."""

@@ -1,6 +1,5 @@
 """Opens a run, or a file that `daq import` can read, as a field method's measurements."""
 
-import json
 from pathlib import Path
 
 from daq.analysis.ambient.input import Measurements
@@ -12,6 +11,7 @@ from daq.core.events import EVENTS
 from daq.core.zones import parse_zone
 from daq.formats.imported import OWN_OFFSETS
 from daq.formats.readers import read_file
+from daq.storage.imports import read_imports
 from daq.storage.snapshot import Snapshot
 from daq.storage.table import flags_name
 from daq.storage.windows import read_windows
@@ -59,11 +59,7 @@ def _open_run(path: Path, options: ReadOptions, result: AmbientResult) -> Measur
 
 def _stated_zones(snapshot: Snapshot) -> set[str]:
     """Those that imported files named for their own times."""
-    imports = [
-        json.loads(details)
-        for table in (snapshot.tables(EVENTS.name) if EVENTS.name in snapshot.pieces else ())
-        for details in table.columns["details"][table.columns["kind"] == "import"]
-    ]
+    imports = read_imports(snapshot)
     return {one["timezone"] for one in imports if one["timezone_stated"]} - {OWN_OFFSETS}
 
 
