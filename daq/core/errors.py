@@ -1,7 +1,7 @@
 """Errors whose message is written for the user: what, where, and what to do."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 
 class DaqError(Exception):
@@ -26,6 +26,12 @@ class ProtocolError(DaqError):
 
 class RefusedError(DaqError):
     """A setting was not made: it is outside its limits, or the instrument did not take it."""
+
+
+def some_of(names: Sequence[str], most: int) -> str:
+    """As in "a, b and 3 more"."""
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

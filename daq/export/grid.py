@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy import ndimage, sparse
 
 from daq.core.directions import is_direction
-from daq.core.errors import InputError
+from daq.core.errors import InputError, some_of
 from daq.core.flags import ABSENT, Flag
 from daq.core.stream import POINT, Channel
 from daq.core.times import SECOND, format_duration, micros
@@ -111,10 +111,7 @@ def on_grid(sheets: list[Sheet], grid: Grid, notes: list[str]) -> Sheet:
         for column in filter(_is_odd_direction, sheet.columns)
     ]
     if others:
-        more = f" and {len(others) - 4} more" * (len(others) > 4)
-        notes.append(
-            f"Text and uncertainties have no mean; left out {', '.join(others[:4])}{more}."
-        )
+        notes.append(f"Text and uncertainties have no mean; left out {some_of(others, 4)}.")
     columns, values, flags = [], {}, {}
     for sheet in sheets:
         for mean in _means(sheet, averaged[sheet.name], grid):

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from dataclasses import replace
 
-from daq.core.errors import InputError
+from daq.core.errors import InputError, some_of
 from daq.formats.blocks import MOST_COLUMNS, Block
 from daq.formats.cells import Row, is_missing, is_number
 from daq.formats.stamps import split_stamp
@@ -123,5 +123,4 @@ def _note(block: Block, hours: dict[int, int], unused: list[int], notes: list[st
     first, *_, last = (block.labels[index] for index in hours.values())
     notes.append(f"{block.path}: the columns {first!r} to {last!r} were read as hours of the day.")
     if left := [repr(block.labels[i]) for i in unused if any(block.column(i))]:
-        some = ", ".join(left[:8]) + f" and {len(left) - 8} more" * (len(left) > 8)
-        notes.append(f"{block.path}: left out, since they are not hourly: {some}.")
+        notes.append(f"{block.path}: left out, since they are not hourly: {some_of(left, 8)}.")

@@ -11,7 +11,7 @@ from daq.analysis.ambient.apportion_result import METHODS, Apportioned, Apportio
 from daq.analysis.ambient.balance import SampleBalance
 from daq.analysis.ambient.species import Profiles, read_profiles, read_samples, species_key, tokyo
 from daq.analysis.files import ReadOptions
-from daq.core.errors import InputError, suggest
+from daq.core.errors import InputError, some_of, suggest
 
 _NAMED = 3
 _SPARE_CARBON = 0.8
@@ -58,8 +58,7 @@ def analyze_apportion(path: Path, options: ReadOptions, request: Request) -> App
     if not result.means:
         raise InputError(f"{path}: no sample can be apportioned. {' '.join(list(doubts)[:4])}")
     for doubt, names in doubts.items():
-        more = f" and {len(names) - _NAMED:,} more" if len(names) > _NAMED else ""
-        which = f"{', '.join(names[:_NAMED])}{more}: " if len(names) < len(samples) else ""
+        which = f"{some_of(names, _NAMED)}: " if len(names) < len(samples) else ""
         result.warnings.append(which + doubt)
 
     keys = set(map(species_key, profiles.species)) - unfitted
