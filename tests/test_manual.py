@@ -29,7 +29,7 @@ from daq.cli import app
 from daq.core import plugins
 from daq.physics import distribution
 from daq.runtime import supervisor
-from daq.runtime.state import Command
+from daq.runtime.node.state import Command
 from daq.testing import check_driver
 from daq_simulators.bench import Bench
 from support import decays, warm

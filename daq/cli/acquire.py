@@ -107,9 +107,9 @@ def demo(
 ) -> None:
     """Run a whole experiment on simulated instruments, analyse it, and write its report."""
     from daq.runtime.checks import check_rig
-    from daq.runtime.conductor import recall
     from daq.runtime.examples import example_rig
     from daq.runtime.live import Plan
+    from daq.runtime.node.procedure_runner import recall
     from daq.storage.folder import RunFolder
 
     rig, benches = example_rig(name), []

@@ -136,7 +136,7 @@ def probe(
 
     from daq.cli import console
     from daq.core import tasks
-    from daq.runtime import probe as probing
+    from daq.runtime.polling import probe as probing
 
     record = probing.plan_probe(driver, address, option or [], setup)
     with contextlib.nullcontext() if trace is None else arg.new_file(trace, "--trace") as file:
@@ -172,7 +172,7 @@ def simulate(
     from daq.core import plugins
     from daq.core.clock import RealClock
     from daq.runtime import signals
-    from daq.runtime.simulation import bench_class
+    from daq.runtime.polling.simulation import bench_class
 
     async def serve(stop: asyncio.Event) -> None:
         laboratory = bench_class()

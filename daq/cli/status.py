@@ -11,7 +11,7 @@ from daq.bus.messages import Status
 from daq.cli.console import errors, plain, quantity, table_of
 from daq.core.times import SECOND, format_duration, to_datetime
 from daq.core.zones import parse_zone
-from daq.runtime.panel import Panel, State
+from daq.runtime.node.operator_api import Panel, State
 from daq.storage.folder import RunInfo
 
 log = logging.getLogger(__name__)

@@ -9,12 +9,12 @@ from daq.control.interlocks import InterlockOptions
 from daq.core.driver import Identity
 from daq.core.errors import InputError, suggest
 from daq.processors.catalogue import Catalogue
-from daq.runtime.acquisition import describe
 from daq.runtime.config import Rig
 from daq.runtime.instruments import Instrument
+from daq.runtime.node.live_readings import Lineage
 from daq.runtime.nodes import Nodes
-from daq.runtime.simulation import check_simulation
-from daq.runtime.watch import Lineage
+from daq.runtime.polling.poller import describe
+from daq.runtime.polling.simulation import check_simulation
 
 _BETWEEN_NODES = 2.0  # s; another node sends its latest value once a second
 

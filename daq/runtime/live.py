@@ -18,14 +18,14 @@ from daq.core.tasks import race
 from daq.core.times import SECOND
 from daq.runtime.checks import check_rig
 from daq.runtime.config import Rig
-from daq.runtime.connection import Connection, Wiring
 from daq.runtime.instruments import Instrument
 from daq.runtime.logfile import logging_to
-from daq.runtime.node import Node, Plan
-from daq.runtime.notifying import Notifier
-from daq.runtime.panel import Panel
+from daq.runtime.node.notifications import Notifier
+from daq.runtime.node.operator_api import Panel
+from daq.runtime.node.run import Node, Plan
 from daq.runtime.pipeline import Pipeline
-from daq.runtime.simulation import check_simulation, simulated
+from daq.runtime.polling.connection import Connection, Wiring
+from daq.runtime.polling.simulation import check_simulation, simulated
 from daq.storage.folder import Kind, RunFolder
 from daq.storage.snapshot import Snapshot
 

@@ -19,7 +19,7 @@ from daq.bus.messages import Topics
 from daq.bus.sender import Sender
 from daq.core.clock import Clock
 from daq.core.tasks import race
-from daq.runtime.peers import Peers
+from daq.runtime.node.peers import Peers
 from daq.runtime.recovery import open_outbox
 from daq.runtime.supervisor import Child
 from daq.storage.folder import RunFolder, RunInfo

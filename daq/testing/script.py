@@ -13,10 +13,10 @@ from daq.core.driver import Driver
 from daq.core.errors import NoReplyError
 from daq.links.line import LineLink
 from daq.links.transport import Transport
-from daq.runtime.connection import Wiring
 from daq.runtime.instruments import parse_instrument
-from daq.runtime.probe import read_once
-from daq.runtime.trace import read_trace
+from daq.runtime.polling.connection import Wiring
+from daq.runtime.polling.probe import read_once
+from daq.runtime.polling.trace import read_trace
 
 START = 1_767_225_600_000_000
 """Where the clock of a scripted driver starts: 2026-01-01 00:00 UTC."""

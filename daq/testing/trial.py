@@ -12,9 +12,9 @@ from daq.core.clock import VirtualClock
 from daq.core.reading import Reading
 from daq.core.stream import Stream
 from daq.core.times import DAY
-from daq.runtime.acquisition import Acquisition, acquisitions_for
 from daq.runtime.instruments import Instrument
-from daq.runtime.simulation import bench_class, on_bench
+from daq.runtime.polling.poller import Acquisition, acquisitions_for
+from daq.runtime.polling.simulation import bench_class, on_bench
 from daq.testing.script import START
 
 

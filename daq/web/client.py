@@ -11,8 +11,8 @@ from urllib.parse import urlsplit
 import msgspec
 
 from daq.core.errors import DaqError
-from daq.runtime.conductor import recall
-from daq.runtime.panel import Outcome, State
+from daq.runtime.node.operator_api import Outcome, State
+from daq.runtime.node.procedure_runner import recall
 from daq.storage.folder import RunFolder
 from daq.web.door import access_file
 

@@ -5,7 +5,7 @@ import asyncio
 import msgspec
 from aiohttp import web
 
-from daq.runtime.panel import Command, Outcome, Panel
+from daq.runtime.node.operator_api import Command, Outcome, Panel
 from daq.web.guard import origin_of
 
 _BODY_PATIENCE = 10.0

@@ -11,7 +11,7 @@ from aiohttp import web
 from daq.core.errors import InputError
 from daq.core.worker import Worker
 from daq.core.zones import parse_zone
-from daq.runtime.panel import Outcome, Panel
+from daq.runtime.node.operator_api import Outcome, Panel
 from daq.storage.folder import RunInfo
 from daq.web.control import answer
 from daq.web.guard import Guard

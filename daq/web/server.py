@@ -13,7 +13,7 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from daq.core.errors import DaqError, InputError
-from daq.runtime.panel import Outcome, Panel
+from daq.runtime.node.operator_api import Outcome, Panel
 from daq.storage.folder import RunInfo
 from daq.web.browser import open_in_browser
 from daq.web.control import answer, control_routes

@@ -12,7 +12,7 @@ import pytest
 import daq
 from daq.runtime.config import parse_rig
 from daq.runtime.live import Plan, acquire
-from daq.runtime.panel import Command
+from daq.runtime.node.operator_api import Command
 from support.heated import ON, RUNNING, SAFE, rig_text, true_state
 from support.quick import warm_children
 

@@ -9,9 +9,9 @@ from daq import Flag, Identity, InputError, ProtocolError, RefusedError, Virtual
 from daq.bus.feed import Feed
 from daq.bus.messages import unseal
 from daq.bus.outbox import Outbox, waiting_messages
-from daq.runtime.acquisition import acquisitions_for
 from daq.runtime.instruments import check_addresses, parse_instrument
-from daq.runtime.simulation import on_bench
+from daq.runtime.polling.poller import acquisitions_for
+from daq.runtime.polling.simulation import on_bench
 from daq.testing import check_driver, scripted
 from daq_drivers.alicat_frame import Layout, columns_from_options
 from daq_simulators.alicat import Alicat

@@ -9,8 +9,8 @@ import pytest
 from daq import Flag, VirtualClock
 from daq.bus.outbox import Outbox
 from daq.core.times import SECOND, to_datetime
-from daq.runtime.acquisition import acquisitions_for
 from daq.runtime.instruments import parse_instrument
+from daq.runtime.polling.poller import acquisitions_for
 from daq.testing.trial import Trial
 from support.bench import polling
 

@@ -1,10 +1,10 @@
 import pytest
 
 from daq import Flag, InputError, VirtualClock
-from daq.runtime.connection import Connection, Wiring
 from daq.runtime.instruments import parse_instrument
-from daq.runtime.probe import plan_probe
-from daq.runtime.simulation import on_bench
+from daq.runtime.polling.connection import Connection, Wiring
+from daq.runtime.polling.probe import plan_probe
+from daq.runtime.polling.simulation import on_bench
 from daq.testing import check_driver, scripted
 from daq_simulators.bench import Bench
 from support.modbus import holds, over_rtu

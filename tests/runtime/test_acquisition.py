@@ -9,8 +9,8 @@ from daq import RealClock, VirtualClock
 from daq.bus.feed import Feed
 from daq.bus.messages import unseal
 from daq.bus.outbox import Outbox, waiting_messages
-from daq.runtime.acquisition import acquisitions_for
 from daq.runtime.instruments import parse_instrument
+from daq.runtime.polling.poller import acquisitions_for
 from daq_drivers.tsi_cpc import Tsi377x
 from support.peers import counting_cpc, line_server
 

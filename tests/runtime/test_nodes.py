@@ -24,7 +24,7 @@ from daq.core.reading import Batch
 from daq.core.stream import Channel, Stream
 from daq.runtime import pipeline
 from daq.runtime.live import Plan
-from daq.runtime.state import Command
+from daq.runtime.node.state import Command
 from daq.web.server import Dashboard
 from daq_simulators.bench import Bench
 from support.heated import ON, rig_text, true_state

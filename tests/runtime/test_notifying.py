@@ -10,8 +10,8 @@ from aiohttp import web
 
 from daq.control.alarms import AlarmOptions
 from daq.core.errors import InputError
-from daq.runtime import notifying
-from daq.runtime.notifying import Notifier
+from daq.runtime.node import notifications
+from daq.runtime.node.notifications import Notifier
 
 pytest.importorskip("apprise")
 pytestmark = pytest.mark.usefixtures("no_leaked_tasks")
@@ -41,7 +41,7 @@ class Server:
 
 @pytest.fixture
 async def server(monkeypatch, caplog):
-    monkeypatch.setattr(notifying, "FIRST_BACK_OFF", 0.01)
+    monkeypatch.setattr(notifications, "FIRST_BACK_OFF", 0.01)
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     caplog.set_level(logging.DEBUG)
     server = Server()
@@ -98,7 +98,7 @@ async def test_a_failing_target_is_retried_and_neither_holds_up_nor_doubles_anot
 
 
 async def test_the_queue_keeps_the_newest_and_flush_sends_it(server, notifier_for, monkeypatch):
-    monkeypatch.setattr(notifying, "MOST_WAITING", 2)
+    monkeypatch.setattr(notifications, "MOST_WAITING", 2)
     notifier = notifier_for(f"json://{server.at}/a")
     for text in "12345":
         notifier.send("title", text)
@@ -117,7 +117,7 @@ async def test_a_message_under_way_at_the_end_is_sent_once(server, notifier_for)
 
 
 async def test_flush_gives_up_on_a_target_that_hangs(server, notifier_for, monkeypatch, caplog):
-    monkeypatch.setattr(notifying, "FLUSH_PATIENCE", 0.1)
+    monkeypatch.setattr(notifications, "FLUSH_PATIENCE", 0.1)
     server.open.clear()
     notifier = notifier_for(f"json://{server.at}/SECRET")
     notifier.send("title", "text")

@@ -6,11 +6,11 @@ from pathlib import Path
 from daq.bus.feed import Feed
 from daq.bus.outbox import Outbox
 from daq.core.clock import VirtualClock
-from daq.runtime.acquisition import Acquisition
 from daq.runtime.checks import check_rig
 from daq.runtime.config import parse_rig
-from daq.runtime.connection import Connection, Wiring
-from daq.runtime.simulation import on_bench
+from daq.runtime.polling.connection import Connection, Wiring
+from daq.runtime.polling.poller import Acquisition
+from daq.runtime.polling.simulation import on_bench
 from daq_simulators.bench import Bench
 from support.heated import rig_text
 

@@ -20,7 +20,7 @@ from daq.core.reading import Batch
 from daq.core.times import SECOND
 from daq.runtime.config import Rig, load_rig
 from daq.runtime.live import Display, Plan, acquire
-from daq.runtime.panel import Panel
+from daq.runtime.node.operator_api import Panel
 from support.mosquitto import ShippedMosquitto
 
 T = TypeVar("T")

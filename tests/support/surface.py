@@ -18,9 +18,10 @@ from daq.bus import messages
 from daq.cli import app
 from daq.control import steps
 from daq.core import plugins
-from daq.runtime import instruments, state
+from daq.runtime import instruments
 from daq.runtime.config import RigFile
-from daq.runtime.simulation import bench_class
+from daq.runtime.node import state
+from daq.runtime.polling.simulation import bench_class
 from daq.web.control import control_routes
 from daq.web.pages import Records
 from daq_simulators.bench import Bench

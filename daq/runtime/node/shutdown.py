@@ -6,7 +6,7 @@ from daq.control.outputs import Outputs
 from daq.core.clock import Clock
 from daq.core.driver import Driver
 from daq.core.errors import DaqError
-from daq.runtime.connection import Connection
+from daq.runtime.polling.connection import Connection
 
 _ATTEMPTS = 3
 _TIMEOUT = 30.0

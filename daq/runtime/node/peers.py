@@ -13,7 +13,7 @@ from daq.bus.client import Broker, stay_connected
 from daq.bus.messages import Hello, Topics, decode
 from daq.core.errors import LinkError
 from daq.core.tasks import wait_for_event
-from daq.runtime.state import Command, NodeState, Outcome
+from daq.runtime.node.state import Command, NodeState, Outcome
 
 _SILENCE = 30.0
 _LARGEST_COMMAND = 50_000

@@ -15,10 +15,10 @@ from daq.core.flags import Flag, flag_names
 from daq.core.reading import Reading, storable_text
 from daq.core.stream import POINT, Stream
 from daq.core.times import micros
-from daq.runtime.commands import Commands
-from daq.runtime.connection import Connection, Wiring
-from daq.runtime.gaps import Gaps
 from daq.runtime.instruments import Instrument
+from daq.runtime.node.commands import Commands
+from daq.runtime.polling.connection import Connection, Wiring
+from daq.runtime.polling.gaps import Gaps
 
 log = logging.getLogger(__name__)
 _SWAP_ALARM = micros(3600)

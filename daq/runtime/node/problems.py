@@ -2,16 +2,16 @@
 
 from collections.abc import Sequence
 
-from daq.runtime.acquisition import Acquisition
-from daq.runtime.conductor import Conductor
-from daq.runtime.notifying import Notifier
+from daq.runtime.node.notifications import Notifier
+from daq.runtime.node.procedure_runner import ProcedureRunner
 from daq.runtime.pipeline import Pipeline
+from daq.runtime.polling.poller import Acquisition
 
 _CLOCK_TOLERANCE = 2.0
 
 
 def problems_of(
-    conductor: Conductor,
+    conductor: ProcedureRunner,
     acquisitions: Sequence[Acquisition],
     pipeline: Pipeline,
     notifier: Notifier | None,

@@ -13,10 +13,10 @@ from daq.core.errors import DaqError, InputError
 from daq.core.flags import flag_names
 from daq.core.reading import Columns, Reading
 from daq.core.stream import Stream
-from daq.runtime.acquisition import flags_of
-from daq.runtime.connection import Connection, Wiring
 from daq.runtime.instruments import parse_instrument
-from daq.runtime.trace import Trace
+from daq.runtime.polling.connection import Connection, Wiring
+from daq.runtime.polling.poller import flags_of
+from daq.runtime.polling.trace import Trace
 
 
 def plan_probe(driver: str, address: str, options: Sequence[str], setup: bool) -> Trace:

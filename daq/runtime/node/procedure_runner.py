@@ -21,8 +21,8 @@ from daq.core.clock import Clock
 from daq.core.errors import DaqError, RefusedError, suggest
 from daq.core.events import WINDOW_END, event
 from daq.runtime.checks import CheckedRig, stream_of
-from daq.runtime.commands import Commands
-from daq.runtime.watch import Watch
+from daq.runtime.node.commands import Commands
+from daq.runtime.node.live_readings import Watch
 from daq.storage.durable import replacing
 
 log = logging.getLogger(__name__)
@@ -50,7 +50,7 @@ class Memory(msgspec.Struct):
     """The instruments that could not be left safe."""
 
 
-class Conductor:
+class ProcedureRunner:
     """`phase` is "interrupted" while the outputs are safe and a person must decide."""
 
     def __init__(

@@ -8,9 +8,16 @@ from collections.abc import Callable, Mapping
 from daq.core.errors import DaqError, RefusedError
 from daq.core.times import micros
 from daq.runtime.checks import CheckedRig
-from daq.runtime.conductor import Conductor
+from daq.runtime.node.procedure_runner import ProcedureRunner
+from daq.runtime.node.state import (
+    Command,
+    InterlockState,
+    Outcome,
+    ProcedureState,
+    SettingState,
+    State,
+)
 from daq.runtime.pipeline import Pipeline
-from daq.runtime.state import Command, InterlockState, Outcome, ProcedureState, SettingState, State
 
 __all__ = ["Command", "Outcome", "Panel", "State"]
 log = logging.getLogger(__name__)
@@ -26,7 +33,7 @@ class Panel:
         self,
         checked: CheckedRig,
         pipeline: Pipeline,
-        conductor: Conductor,
+        conductor: ProcedureRunner,
         stop: asyncio.Event,
         problems: Callable[[], Mapping[str, str]],
         alarms: Callable[[], list[str]],

@@ -12,8 +12,8 @@ from daq.core.clock import Clock
 from daq.core.driver import Driver
 from daq.core.errors import DaqError, LinkError, RefusedError
 from daq.core.times import micros
-from daq.runtime.connection import Connection
-from daq.runtime.shutdown import leave_safe
+from daq.runtime.node.shutdown import leave_safe
+from daq.runtime.polling.connection import Connection
 
 log = logging.getLogger(__name__)
 _MOST_WAITING = 100

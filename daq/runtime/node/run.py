@@ -13,16 +13,16 @@ from daq.control.alarms import Alarms
 from daq.control.schedules import Schedule
 from daq.core.times import SECOND
 from daq.core.zones import parse_zone
-from daq.runtime.acquisition import acquisitions_for
 from daq.runtime.checks import CheckedRig, stream_of
 from daq.runtime.clock_events import watch_clock
-from daq.runtime.conductor import Conductor, Script
 from daq.runtime.instruments import Instrument
-from daq.runtime.notifying import Notifier
-from daq.runtime.panel import Panel
+from daq.runtime.node.live_readings import Watch
+from daq.runtime.node.notifications import Notifier
+from daq.runtime.node.operator_api import Panel
+from daq.runtime.node.problems import problems_of
+from daq.runtime.node.procedure_runner import ProcedureRunner, Script
 from daq.runtime.pipeline import Pipeline
-from daq.runtime.problems import problems_of
-from daq.runtime.watch import Watch
+from daq.runtime.polling.poller import acquisitions_for
 
 log = logging.getLogger(__name__)
 
@@ -73,7 +73,7 @@ class Node:
         pipeline.sender.on_status = watch.hear
         outputs = {one.instrument.name: one.commands for one in self._acquisitions}
         steps = checked.procedure if checked.nodes.runner(checked.procedure, "") == name else []
-        self._conductor = conductor = Conductor(
+        self._conductor = conductor = ProcedureRunner(
             checked, steps, outputs, watch, feed, clock, pipeline.folder.control, plan.script
         )
         conductor.performer.answers_itself = plan.rehearsal

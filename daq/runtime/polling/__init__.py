@@ -1,0 +1,1 @@
+"""Connects to instruments, real or simulated, and reads them on schedule."""
