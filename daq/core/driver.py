@@ -143,9 +143,28 @@ class Driver(ABC):
         """Send a value that is within the limits. Raise `RefusedError` if it is refused."""
         raise NotImplementedError
 
+    async def write_safe(self, setting: str, value: float) -> None:
+        """Send a safe value, and ask the instrument nothing before that.
+
+        It is called when the instrument may answer no question, and without `identify` or `setup`.
+        Override it if `write` asks a question first. Use the units that were last learnt.
+        """
+        await self.write(setting, value)
+
     async def read_back(self, setting: str) -> float:
-        """Ask the instrument what a setting is."""
+        """Ask the instrument what a setting is. NaN means that something else is in control."""
         raise NotImplementedError
+
+    def learnt(self) -> dict[str, Any] | None:
+        """The units or scaling that `write_safe` and `read_back` need, as JSON data.
+
+        Return `{}` if they need nothing. None means that `identify` has yet to find it out, so it
+        is tried before a safe value is sent. The run keeps the result, for use after a crash.
+        """
+        return None
+
+    def recall(self, learnt: Mapping[str, Any]) -> None:  # noqa: B027 - optional
+        """Take up what `learnt` returned earlier, in the place of `identify`."""
 
     async def stop(self) -> None:  # noqa: B027 - optional
         """Leave the instrument idle, when the run ends."""
