@@ -50,7 +50,9 @@ def print_summary(path: Path, as_json: bool) -> None:
     )
     listed = {
         "window": [
-            f"{local(w['start'])} to {local(w['end'])}: {w['name']}" for w in summary["windows"]
+            f"{local(w['start'])} to {local(w['end'])}: {w['name']}"
+            + (f". {w['warning']}" if w["warning"] else "")
+            for w in summary["windows"]
         ],
         "note": [f"{local(note['time'])}: {note['text']}" for note in summary["marks"]],
         "gap": [f"{local(g['start'])}: {g['stream']}, {g['text']}" for g in summary["gaps"]],

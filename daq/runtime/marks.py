@@ -36,7 +36,7 @@ def add_window(
     folder, snapshot, now = _open(path, name + text)
     opens, closes = (None if t is None else _moment(t, snapshot, now) for t in (start, end))
     still_open = [w for w in read_windows(snapshot) if w.name == name and w.end is None]
-    began = int(still_open[-1].start.astype(np.int64)) if still_open else None
+    began = int(still_open[-1].parts[-1][0].astype(np.int64)) if still_open else None
     if opens is None and began is None:
         raise InputError(f"no window {name!r} is open. Give its start with --from.")
     if closes is None and began is not None:

@@ -7,10 +7,11 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from daq.analysis.wording import interruption_text
 from daq.core.events import EVENTS
 from daq.core.times import iso
 from daq.storage.snapshot import Piece, Snapshot
-from daq.storage.windows import read_windows
+from daq.storage.windows import Window, read_windows
 
 
 def summarise(snapshot: Snapshot) -> dict[str, Any]:
@@ -22,10 +23,7 @@ def summarise(snapshot: Snapshot) -> dict[str, Any]:
         **info,
         "files": [path.name for path in snapshot.files],
         "streams": {name: _stream(pieces) for name, pieces in sorted(snapshot.pieces.items())},
-        "windows": [
-            {"name": window.name, "start": _iso(window.start), "end": _iso(window.end)}
-            for window in read_windows(snapshot)
-        ],
+        "windows": [_window(window) for window in read_windows(snapshot)],
         "events": dict(Counter(row["kind"] for row in events)),
         "marks": [{"time": e["time"], "text": e["text"]} for e in events if e["kind"] == "note"],
         "gaps": [
@@ -34,6 +32,19 @@ def summarise(snapshot: Snapshot) -> dict[str, Any]:
             if row["kind"] == "gap"
         ],
         "problems": snapshot.problems,
+    }
+
+
+def _window(window: Window) -> dict[str, Any]:
+    breaks = [max(int((last - first).astype(np.int64)), 0) for first, last in window.breaks]
+    what = interruption_text(breaks, window.cut_short)
+    return {
+        "name": window.name,
+        "start": _iso(window.start),
+        "end": _iso(window.end),
+        "parts": [{"start": _iso(start), "end": _iso(end)} for start, end in window.parts],
+        "cut_short": window.cut_short,
+        "warning": None if what is None else f"It {what}.",
     }
 
 

@@ -47,7 +47,13 @@ class History:
             "last": max((extent.last_time for extent in extents), default=None),
             "streams": [self._describe(pieces) for _, pieces in sorted(streams.items())],
             "windows": [
-                {"name": window.name, "start": _micros(window.start), "end": _micros(window.end)}
+                {
+                    "name": window.name,
+                    "start": _micros(window.start),
+                    "end": _micros(window.end),
+                    "parts": [[_micros(start), _micros(end)] for start, end in window.parts],
+                    "cut_short": window.cut_short,
+                }
                 for window in read_windows(shelf)
             ],
             "events": self._events(),

@@ -58,7 +58,13 @@ export function timeAxis([start, end], width) {
   return { ...AXIS, type: "linear", range: [start, end], fixedrange: false, tickangle: 0, ...ticks(start, end, most) };
 }
 
-/** The windows in a period as bands, named above the plot where there is room. */
+/** What follows the name of a window that was interrupted. */
+function windowRemark({ parts, cut_short }) {
+  const remarks = [parts.length > 1 && `${parts.length} parts`, cut_short && "cut short"].filter(Boolean);
+  return remarks.length ? ` (${remarks.join(", ")})` : "";
+}
+
+/** The windows in a period as bands, one for each part, named above the plot where there is room. */
 export function windowMarks(windows, [start, end], width, filled) {
   const [shapes, annotations] = [[], []];
   const perPixel = (end - start) / Math.max(width - 150, 100);
@@ -66,12 +72,15 @@ export function windowMarks(windows, [start, end], width, filled) {
   let free = start;
   inside.slice(-100).forEach((one, index) => {
     const [x0, x1] = [Math.max(one.start, start), Math.min(one.end ?? end, end)];
-    shapes.push({
-      type: "rect", xref: "x", yref: "paper", x0, x1, y0: filled ? 0 : 1, y1: filled ? 1 : 1.02,
-      layer: "below", line: { width: 0 },
-      fillcolor: `rgba(91, 104, 117, ${(index % 2 ? 0.17 : 0.09) * (filled ? 1 : 4)})`,
-    });
-    const name = one.name.length > 18 ? `${one.name.slice(0, 17)}…` : one.name;
+    for (const [first, last] of one.parts) {
+      if (first >= end || (last ?? end) <= start) continue;
+      shapes.push({
+        type: "rect", xref: "x", yref: "paper", x0: Math.max(first, start), x1: Math.min(last ?? end, end),
+        y0: filled ? 0 : 1, y1: filled ? 1 : 1.02, layer: "below", line: { width: 0 },
+        fillcolor: `rgba(91, 104, 117, ${(index % 2 ? 0.17 : 0.09) * (filled ? 1 : 4)})`,
+      });
+    }
+    const name = (one.name.length > 18 ? `${one.name.slice(0, 17)}…` : one.name) + windowRemark(one);
     const half = (name.length * 2.6 + 2) * perPixel;
     const x = Math.min(Math.max((x0 + x1) / 2, free + half), end - half + 12 * perPixel);
     if (x - half < free - 1 || x > x1) return; // never over another window

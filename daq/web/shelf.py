@@ -10,7 +10,7 @@ import msgspec
 import numpy as np
 
 from daq.core.errors import InputError
-from daq.core.events import EVENTS, WINDOW_END, WINDOW_START
+from daq.core.events import EVENTS
 from daq.core.reading import Batch
 from daq.storage import hdf5
 from daq.storage.folder import RunFolder
@@ -18,6 +18,7 @@ from daq.storage.hdf5 import Extent
 from daq.storage.journal import Journal, Segment
 from daq.storage.snapshot import Piece, Snapshot
 from daq.storage.table import Table
+from daq.storage.windows import window_rows
 
 MOST_EVENTS = 200
 _POSITION = "_position"  # no channel's name starts so
@@ -144,7 +145,7 @@ def _read_file(path: Path, known: _File | None, described: dict[str, Segment]) -
 def _events(piece: Piece) -> Piece:
     table = piece.read()
     kind = table.columns["kind"]
-    keep = (kind == WINDOW_START) | (kind == WINDOW_END)
+    keep = window_rows(table)
     keep[np.flatnonzero(kind == "note")[-MOST_EVENTS:]] = True
     keep[-MOST_EVENTS:] = True
     return Piece(piece.group, piece.extent, table.rows(keep), piece.order)

@@ -157,6 +157,7 @@ def test_windows_and_notes_outlast_a_flood_of_events(folder):
     record(folder, EVENTS, early + [event(at(2 + i), "command", "oven", "x") for i in range(500)])
     record(folder, EVENTS, [event(at(600), "window_end", "p", "fill", name="fill")], file=False)
     overview = History(folder.path).overview()
-    assert overview["windows"] == [{"name": "fill", "start": at(0), "end": at(600)}]
+    whole = {"parts": [[at(0), at(600)]], "cut_short": False}
+    assert overview["windows"] == [{"name": "fill", "start": at(0), "end": at(600), **whole}]
     assert [overview["events"][i]["text"] for i in (0, -1)] == ["fill", "hi"]
     assert len(overview["events"]) == 201
