@@ -25,7 +25,7 @@ def _measured(
     if not len(series.values):
         return None
     # Of ten equal parts of the period, at least eight must have a reading.
-    parts = np.unique((series.time - period.start) * 10 // (period.end - period.start + 1))
+    parts = np.unique(period.elapsed(series.time) * 10 // (period.length() + 1))
     sparse = Flag.LOW_COVERAGE if len(parts) < min(8, len(series.time)) else 0
     values = series.values * factor
     return Condition(float(values.mean()), float(values.std()), path, series.flags | sparse)

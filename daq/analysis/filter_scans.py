@@ -52,17 +52,19 @@ class Sampled:
 
 
 def sampled_particles(source: Source, stream: str, period: Period, point: str | None) -> Sampled:
-    """From the scans inside the period if they cover it, else from those before and after."""
+    """From the scans inside the period if they cover it, else from those before and after.
+
+    Scans in the breaks of an interrupted window are left out.
+    """
     near = source.scans(stream, Period(period.start - REACH, period.end + REACH), point)
     length, spacing = _lengths(source, near, point)
     # By its middle: the last scan before a window often ends just as the window opens.
     middle = near.time + length / 2
     before = np.flatnonzero(middle < period.start)[-EACH_SIDE:]
     after = np.flatnonzero(middle > period.end)[:EACH_SIDE]
-    inside = np.flatnonzero((middle >= period.start) & (middle <= period.end))
-    edges = np.r_[period.start, (middle[inside][1:] + middle[inside][:-1]) / 2, period.end]
-    shares = np.diff(edges)[: len(inside)] / (period.end - period.start)
-    reaches = np.minimum(shares, max(length, spacing) / (period.end - period.start))
+    inside = np.flatnonzero(period.contains(middle))
+    shares = _shares(middle[inside], period)
+    reaches = np.minimum(shares, max(length, spacing) / period.length())
     covered = min(float(reaches.sum()), 1.0)
 
     # An instrument that valves share between points leaves gaps, but follows the whole period.
@@ -94,8 +96,14 @@ def sampled_particles(source: Source, stream: str, period: Period, point: str | 
         used = ScansUsed(stream, "none", 0, 0, 0, 0.0, text)
         return Sampled(used, None, None, np.empty(0), np.empty(0), Flag.MISSING, [text])
 
-    for group in groups:
-        span = Period(int(near.time[group[0]]), int(near.time[group[-1]]))
+    if period.breaks and not used.inside:
+        flags |= Flag.LOW_COVERAGE
+        warnings.append(
+            "The scans that are used lie outside the window, so they do not show how the "
+            "interruption changed the particles."
+        )
+    for rows in _consecutive(groups):
+        span = Period(int(near.time[rows[0]]), int(near.time[rows[-1]]))
         flags |= source.scans(stream, span, point).flags
     if inherited := flag_names(flags & ~int(Flag.LOW_COVERAGE)):
         warnings.append(f"The scans carry warnings: {', '.join(inherited)}.")
@@ -127,6 +135,21 @@ def sampled_particles(source: Source, stream: str, period: Period, point: str | 
         warnings.append(warning)
     volume, surface = (_mean(v, weights, groups, used) for v in (volumes, surfaces))
     return Sampled(used, volume, surface, near.diameter, dvdlogdp, int(flags), warnings)
+
+
+def _shares(middle: NDArray[np.floating], period: Period) -> Array:
+    """The share of the period that each scan stands for: up to half way to the next, or a break."""
+    elapsed = period.elapsed(middle)
+    edges = (elapsed[1:] + elapsed[:-1]) / 2
+    for first, _ in period.breaks:
+        across = (middle[:-1] <= first) & (middle[1:] > first)
+        edges[across] = period.elapsed(np.array([first]))
+    return np.asarray(np.diff(np.r_[0, edges, period.length()])[: len(middle)] / period.length())
+
+
+def _consecutive(groups: list[NDArray[np.intp]]) -> list[NDArray[np.intp]]:
+    """The groups of rows, split wherever rows are left out."""
+    return [rows for g in groups for rows in np.split(g, np.flatnonzero(np.diff(g) > 1) + 1)]
 
 
 def _lengths(source: Source, scans: Scans, point: str | None) -> tuple[float, float]:

@@ -37,6 +37,6 @@ def find_window(windows: dict[str, Period], text: str, default: str = "filter") 
             f"the run has no closed window {text!r}. {have}"
             "Add one with: daq mark RUN --window NAME --from TIME --to TIME"
         )
-    if windows[found[0]].end <= windows[found[0]].start:
+    if windows[found[0]].end <= windows[found[0]].start or not windows[found[0]].length():
         raise InputError(f"the window {found[0]!r} has no length.")
     return found[0]

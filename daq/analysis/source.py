@@ -17,18 +17,63 @@ from daq.processors.concentration import size_bins
 from daq.processors.context import Context
 from daq.storage.snapshot import Snapshot
 from daq.storage.table import Table, flags_name
-from daq.storage.windows import read_windows
+from daq.storage.windows import Window, read_windows
 
 Times = NDArray[np.int64]
 
 
 @dataclass(frozen=True)
 class Period:
-    """From `start` to `end` inclusive. `name` is that of its window, if it is one."""
+    """From `start` to `end` inclusive. `name` is that of its window, if it is one.
+
+    The `breaks` of an interrupted window do not belong to it. Times are in microseconds.
+    """
 
     start: int
     end: int
     name: str = ""
+    breaks: tuple[tuple[int, int], ...] = ()
+    cut_short: bool = False
+
+    @classmethod
+    def of(cls, window: Window, open_until: int = 0) -> "Period":
+        """The period of a window. One that is still open lasts to `open_until`."""
+        breaks = tuple((_micros(first), _micros(last)) for first, last in window.breaks)
+        end = max(open_until, _micros(window.parts[-1][0]))
+        if window.end is not None:
+            end = _micros(window.end)
+        return cls(_micros(window.start), end, window.name, breaks, window.cut_short)
+
+    def parts(self) -> list["Period"]:
+        """The stretches between the breaks, in order."""
+        starts = (self.start, *(last for _, last in self.breaks))
+        ends = (*(first for first, _ in self.breaks), self.end)
+        return [Period(a, max(a, b), self.name) for a, b in zip(starts, ends, strict=True)]
+
+    def unbroken(self) -> "Period":
+        """From the start to the end with the breaks included, for what goes on through them."""
+        return Period(self.start, self.end, self.name)
+
+    def length(self) -> int:
+        """The time in the parts, added up."""
+        return sum(part.end - part.start for part in self.parts())
+
+    def break_lengths(self) -> list[int]:
+        """How long each break lasted. It is 0 if the clock was set back meanwhile."""
+        return [max(last - first, 0) for first, last in self.breaks]
+
+    def contains(self, time: NDArray[Any]) -> NDArray[np.bool_]:
+        """Which of the times lie in a part."""
+        return np.asarray(np.any([(time >= p.start) & (time <= p.end) for p in self.parts()], 0))
+
+    def elapsed(self, time: NDArray[Any]) -> NDArray[Any]:
+        """How much of the parts has passed at each of the times."""
+        passed = [np.clip(time, part.start, part.end) - part.start for part in self.parts()]
+        return np.asarray(np.sum(passed, axis=0))
+
+
+def _micros(moment: np.datetime64) -> int:
+    return int(moment.astype(np.int64))
 
 
 @dataclass(frozen=True)
@@ -86,7 +131,7 @@ class Source:
     def windows(self, name: str | None = None) -> list[Period]:
         """The closed windows, or those of one name, in order. An open one has no end to go by."""
         return [
-            Period(int(w.start.astype(np.int64)), int(w.end.astype(np.int64)), w.name)
+            Period.of(w)
             for w in read_windows(self.snapshot)
             if w.end is not None and name in (None, w.name)
         ]
@@ -117,7 +162,7 @@ class Source:
 
         If valves switch the instrument, only those of `point`, which is "chamber" unless given.
         """
-        tables = self.snapshot.tables(stream, period.start, period.end)
+        tables = self._tables(stream, period)
         description = tables[0].segment.stream
         if any(table.segment.stream.axes != description.axes for table in tables):
             raise InputError(f"the bins of {stream!r} change in this period. Choose a part of it.")
@@ -131,13 +176,19 @@ class Source:
     ) -> Series:
         """The values of "stream.channel" in a period, in the channel's own units."""
         stream, _, name = path.partition(".")
-        tables = self.snapshot.tables(stream, period.start, period.end)
+        tables = self._tables(stream, period)
         tables = [table for table in tables if name in table.columns] or tables
         units = tables[0].segment.stream.number_channel(name, units).units
         for table in tables:
             table.segment.stream.number_channel(name, units)
         time, values, flags, left_out = self._valid(tables, name, point)
         return Series(time, values, units, flags, left_out)
+
+    def _tables(self, stream: str, period: Period) -> list[Table]:
+        tables = self.snapshot.tables(stream, period.start, period.end)
+        if not period.breaks:
+            return tables
+        return [table.rows(period.contains(table.columns["time"])) for table in tables]
 
     def _valid(
         self, tables: list[Table], channel: str, point: str | None

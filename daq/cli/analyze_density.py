@@ -1,5 +1,6 @@
 """`daq analyze density`."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -35,7 +36,6 @@ def density(
     """The particles' effective density, from the weight of a filter."""
     from daq.analysis.density.analyze import Weighing, analyze_density
     from daq.analysis.sampling_windows import find_window, numbered_windows
-    from daq.analysis.source import Period
 
     arg.within(mass_ug, "--mass-ug", 1e-6, 1e9)
     arg.within(mass_uncertainty_ug, "--mass-uncertainty-ug", 0, 1e9)
@@ -52,7 +52,7 @@ def density(
             label = find_window(windows, window or "")
         except InputError as error:
             raise InputError(f"--window (or --from and --to): {error}") from None
-        period = Period(windows[label].start, windows[label].end, label)
+        period = replace(windows[label], name=label)
     weighing = Weighing(mass_ug, mass_uncertainty_ug, air_volume_l, flow_l_min, *errors)
     result = analyze_density(source, period, weighing, stream, point)
     note = sampling.uncertainty_note(*errors)

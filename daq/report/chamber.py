@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from daq.analysis.transmission.result import TransmissionBand, TransmissionResult
+from daq.core.times import format_duration
 from daq.report import drawing
 from daq.report.content import Plate, Section, Table, Value
 from daq.report.decay import DIAMETER
@@ -41,10 +42,13 @@ def effective_density(run: ReportedRun) -> Section:
         "Mass concentration (µg m⁻³)": result.mass_ug_m3,
         "Volume concentration (µm³ cm⁻³)": result.volume_um3_cm3,
     }
+    breaks = ""
+    if result.interruption and len(result.interruption.parts) > 1:
+        breaks = f", without the {format_duration(result.interruption.breaks_s)} of interruption"
     caption = (
         "Effective density: the mass on a filter over the particle volume in the air that went "
-        f"through it, {run.local(result.start)} to {run.local(result.end)}. Intervals are 95 % "
-        f"ones. {remarks(flagged(result.flags))}"
+        f"through it, {run.local(result.start)} to {run.local(result.end)}{breaks}. Intervals are "
+        f"95 % ones. {remarks(flagged(result.flags))}"
     )
     rows = [(name, value_of(found), found.reason) for name, found in quantities.items()]
     header = ("Quantity", "Value", "Remarks")

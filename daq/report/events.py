@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from matplotlib.patches import Patch
 
+from daq.analysis.interruptions import interruption_warnings, window_subject
+from daq.analysis.source import Period
 from daq.core.events import EVENTS, WINDOW_END, WINDOW_START
 from daq.core.times import SECOND, format_duration
 from daq.report import drawing, survey
@@ -70,12 +72,7 @@ def events_and_gaps(run: ReportedRun) -> Section:
         for name in _judged(run)
         for found in [run.surveys[name]]
     ]
-    windows = [
-        (name, run.local(start), "still open", None)
-        if end is None
-        else (name, run.local(start), run.local(end), (end - start) / SECOND / 60)
-        for name, start, end in run.windows
-    ]
+    windows = [_window_row(run, window, is_open) for window, is_open in run.windows]
     gaps = [
         (e.source, *(run.local(e.detail(key) or e.time) for key in ("start", "end")), e.text)
         for e in events
@@ -91,7 +88,7 @@ def events_and_gaps(run: ReportedRun) -> Section:
     counts = ("Stream", "Readings", "With an invalid value", "Gaps", "In gaps (min)", "Flags")
     tables: list[tuple[str, str, tuple[str, ...], list[Any]]] = [
         ("readings", "The readings of each stream, and their quality.", counts, quality),
-        ("windows", "Named windows.", ("Window", start, end, "Length (min)"), windows),
+        ("windows", "Named windows.", ("Window", start, end, "Length (min)", "Remarks"), windows),
         ("notes", "The operator's notes.", (time, "Note"), notes),
         (
             "gaps",
@@ -107,6 +104,22 @@ def events_and_gaps(run: ReportedRun) -> Section:
         if rows
     ]
     return section
+
+
+def _window_row(run: ReportedRun, window: Period, is_open: bool) -> tuple[Any, ...]:
+    """The length of an interrupted window is that of its parts, which it lists."""
+    remarks = []
+    if window.breaks:
+        starts = [run.local(part.start) for part in window.parts()]
+        ends = [run.local(part.end) for part in window.parts()]
+        ends[-1] = "still open" if is_open else ends[-1]
+        parts = ", ".join(f"{start} to {end}" for start, end in zip(starts, ends, strict=True))
+        remarks.append(f"The length is that of its {len(starts)} parts: {parts}.")
+    if window.cut_short:
+        remarks.append("It was cut short.")
+    end = "still open" if is_open else run.local(window.end)
+    minutes = None if is_open else window.length() / SECOND / 60
+    return window.name, run.local(window.start), end, minutes, " ".join(remarks)
 
 
 def _warnings(run: ReportedRun, events: list[_Event]) -> list[str]:
@@ -128,7 +141,11 @@ def _warnings(run: ReportedRun, events: list[_Event]) -> list[str]:
         what = f"{first.source}, {flag_words([first.kind])} at {run.local(first.time)}"
         warnings.append(f"{what}: {first.text.rstrip('.')}{more}.")
     warnings += [note for e in events if e.kind == "import" for note in e.detail("notes") or []]
-    return warnings + [f"The window {n} is still open." for n, _, end in run.windows if end is None]
+    for window, is_open in run.windows:
+        warnings += interruption_warnings(window_subject(run.source, window), window)
+        if is_open:
+            warnings.append(f"The window {window.name} is still open.")
+    return warnings
 
 
 def _figure(run: ReportedRun, events: list[_Event]) -> Plate:
@@ -166,6 +183,6 @@ def _figure(run: ReportedRun, events: list[_Event]) -> Plate:
     caption = (
         "When each instrument gave readings, and their quality. A gap is a pause of over 1.5 times "
         f"the usual interval plus 2 s. Each of the {survey.COLUMNS} steps of time shows the worst "
-        "that it holds, so that short faults stay visible."
+        "that it holds, so that short faults stay visible." + timeline.remark()
     )
     return drawing.finish(timeline.figure, "availability", caption, run.simulated)

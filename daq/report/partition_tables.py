@@ -24,7 +24,10 @@ def value_of(estimate: Estimate) -> Value:
 
 def _outcome(f: FilterResult) -> tuple[Cell, ...]:
     found = (f.gas_ug_m3, f.particle_ug_m3, f.fraction, f.kp_m3_ug, f.uptake_ug_m2, f.coverage)
-    return *map(value_of, found), remarks(*(each.reason for each in found), flagged(f.flags))
+    reasons = [each.reason for each in found]
+    if f.interruption:
+        reasons.append("Its window was interrupted: see the warnings.")
+    return *map(value_of, found), remarks(*reasons, flagged(f.flags))
 
 
 def partition_tables(result: PartitionResult) -> list[Table]:

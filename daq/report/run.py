@@ -2,8 +2,6 @@
 
 from functools import cached_property
 
-import numpy as np
-
 from daq.analysis.collector.result import CollectorResult
 from daq.analysis.decay.analyze import analyze_decay
 from daq.analysis.decay.result import DecayResult
@@ -14,7 +12,7 @@ from daq.analysis.source import Period, Source
 from daq.analysis.transmission.result import TransmissionResult
 from daq.core.errors import InputError
 from daq.core.events import EVENTS
-from daq.core.times import SECOND
+from daq.core.times import SECOND, iso
 from daq.core.zones import parse_zone
 from daq.report.survey import Survey, Trace, survey
 from daq.storage.windows import read_windows
@@ -46,6 +44,28 @@ class ReportedRun:
         self.partition = self._stored("partition", PartitionResult)
         self.density = self._stored("density", DensityResult)
         self.transmission = self._stored("transmission", TransmissionResult)
+        self.warnings += self._results_of_a_part()
+
+    def _results_of_a_part(self) -> list[str]:
+        """A stored result may be of a window that has been resumed since, or of one part of it."""
+        used: list[tuple[str, str, str, str]] = []
+        if self.density and self.density.window:
+            used.append(("density", self.density.window, self.density.start, self.density.end))
+        if self.partition:
+            own = [f for f in self.partition.filters if f.run_id == self.info.id]
+            used += [("partition", f.window, f.start, f.end) for f in own]
+        if self.collector:
+            spans = [span for site in self.collector.sites for span in site.windows if span.name]
+            used += [("collector", span.name, span.start, span.end) for span in spans]
+        warnings = [
+            f"The {analysis} result covers only a part of the interrupted window {window.name}. "
+            f"Run daq analyze {analysis} again."
+            for window, _ in self.windows
+            for first, last in window.breaks
+            for analysis, label, start, end in used
+            if label.startswith(window.name) and (end == iso(first) or start == iso(last))
+        ]
+        return list(dict.fromkeys(warnings))
 
     def _stored(self, analysis: str, kind: type[ResultT]) -> ResultT | None:
         try:
@@ -90,12 +110,9 @@ class ReportedRun:
         return [t for t in self.surveys[stream].traces if not channels or t.channel in channels]
 
     @cached_property
-    def windows(self) -> list[tuple[str, int, int | None]]:
-        """Name, start and end. An open window has no end."""
-        return [
-            (w.name, _micros(w.start), None if w.end is None else _micros(w.end))
-            for w in read_windows(self.snapshot)
-        ]
+    def windows(self) -> list[tuple[Period, bool]]:
+        """Each window, and whether it is still open. An open one lasts to the end of the run."""
+        return [(Period.of(w, self.span.end), w.end is None) for w in read_windows(self.snapshot)]
 
     @cached_property
     def particle_span(self) -> Period:
@@ -103,7 +120,7 @@ class ReportedRun:
         numbers = [t for name in self.streams for t in self.traces(name, "number", "concentration")]
         if not numbers or not self.windows:
             return self.span
-        first = self.windows[0][1]
+        first = self.windows[0][0].start
         for trace in numbers:
             time, values = trace.line()
             first = int(time[values > trace.most * _CLEAN].min(initial=first))
@@ -117,7 +134,3 @@ class ReportedRun:
             return self.source.local(time)
         except ValueError:
             return str(time)
-
-
-def _micros(moment: np.datetime64) -> int:
-    return int(moment.astype(np.int64))

@@ -1,6 +1,7 @@
 """Panels on the run's time axis, under a strip that names its windows."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,26 @@ _WIDTH = TWO_COLUMNS - _LEFT - _RIGHT
 _BETWEEN, _LANE, _LETTER = 5.5, 3.6, 1.3
 _MOST_LANES, _MOST_LABELS, _MOST_SHADED = 8, 24, 200
 _SHADES = [colour(index) for index in (4, 5, 2, 3, 7, 1, 0)]
-_Lane = list[tuple[str, float, float, bool]]
+
+
+@dataclass(frozen=True)
+class _Bar:
+    """A window on the time axis. `parts` are those that show, each with its start and end."""
+
+    name: str
+    label: str
+    first: float
+    last: float
+    parts: list[tuple[float, float]]
+    breaks: list[tuple[float, float]]
+
+
+@dataclass(frozen=True)
+class _Lane:
+    """A row of the strip. Either each bar is `labelled`, or the row has one label at its end."""
+
+    bars: list[_Bar]
+    labelled: bool
 
 
 def days(time: ArrayLike) -> Array:
@@ -37,13 +57,13 @@ class Timeline:
         self, run: ReportedRun, span: Period, heights: Sequence[float], titles: Sequence[str] = ()
     ) -> None:
         self._run, self._span = run, span
-        self._limits = start, end = tuple(days([span.start, span.end]).tolist())
+        self._limits = tuple(days([span.start, span.end]).tolist())
         self._windows = [
-            (name, max(float(days(first)), start), min(float(days(last or span.end)), end))
-            for name, first, last in run.windows
-            if first <= span.end and (last is None or last >= span.start)
+            _bar(window, span)
+            for window, _ in run.windows
+            if window.start <= span.end and window.end >= span.start
         ]
-        names = dict.fromkeys(name for name, _, _ in self._windows)
+        names = dict.fromkeys(bar.name for bar in self._windows)
         self._colours = {name: _SHADES[index % len(_SHADES)] for index, name in enumerate(names)}
         lanes = self._lanes()
         titled = len(heights) > 1 or any(titles)
@@ -91,18 +111,18 @@ class Timeline:
         start, end = self._limits
         lanes: list[_Lane] = []
         free: list[float] = []
-        for name, first, last in self._windows[: _MOST_LABELS + 1]:
-            row = next((row for row, since in enumerate(free) if since <= first), len(free))
+        for bar in self._windows[: _MOST_LABELS + 1]:
+            row = next((row for row, since in enumerate(free) if since <= bar.first), len(free))
             if row == len(free):
-                lanes.append([])
+                lanes.append(_Lane([], labelled=True))
                 free.append(start)
-            lanes[row].append((name, first, last, True))
-            letters = sum(1 if letter.isascii() else 2 for letter in short(name, 24)) + 1
-            free[row] = max(last, first + letters * _LETTER / _WIDTH * (end - start))
+            lanes[row].bars.append(bar)
+            letters = sum(1 if letter.isascii() else 2 for letter in bar.label) + 1
+            free[row] = max(bar.last, bar.first + letters * _LETTER / _WIDTH * (end - start))
         if len(self._windows) <= _MOST_LABELS and len(lanes) <= _MOST_LANES:
             return lanes
         return [
-            [(name, first, last, False) for own, first, last in self._windows if own == name]
+            _Lane([bar for bar in self._windows if bar.name == name], labelled=False)
             for name in list(self._colours)[:_MOST_LANES]
         ]
 
@@ -111,20 +131,26 @@ class Timeline:
         axes.set_ylim(len(lanes), 0)
         start, end = self._limits
         for row, lane in enumerate(lanes):
-            bars = _joined([(first, last) for _, first, last, _ in lane], (end - start) / 1000)
-            labels = [(name, first) for name, first, _, labelled in lane if labelled]
-            colours = [self._colours[name] for name, *_ in lane]
-            if labels:
-                bars = [(first, last - first) for _, first, last, _ in lane]
+            parts = [part for bar in lane.bars for part in bar.parts]
+            colours = [self._colours[bar.name] for bar in lane.bars for _ in bar.parts]
+            if lane.labelled:
+                bars = [(first, last - first) for first, last in parts]
+                labels = [(bar.label, bar.first) for bar in lane.bars]
+            else:
+                bars = _joined(parts, (end - start) / 1000)
+                labels = [(short(lane.bars[0].name, 24), end)]
             axes.broken_barh(bars, (row + 0.06, 0.88), color=colours, alpha=0.35, lw=0.3)
-            for name, x in labels or [(lane[0][0], end)]:
-                axes.text(x + (end - start) / 200, row + 0.55, short(name, 24), size=7, va="center")
+            for bar in lane.bars:
+                for first, last in bar.breaks:
+                    axes.hlines(row + 0.88, first, last, self._colours[bar.name], "dotted", lw=0.9)
+            for label, x in labels:
+                axes.text(x + (end - start) / 200, row + 0.55, label, size=7, va="center")
 
     def shade_windows(self, axes: Axes) -> None:
         """Behind the data, in the colours of the strip."""
         if 0 < len(self._windows) <= _MOST_SHADED:
-            bars = [(first, last - first) for _, first, last in self._windows]
-            colours = [self._colours[name] for name, _, _ in self._windows]
+            bars = [(first, last - first) for bar in self._windows for first, last in bar.parts]
+            colours = [self._colours[bar.name] for bar in self._windows for _ in bar.parts]
             look: dict[str, Any] = {"alpha": 0.09, "lw": 0, "zorder": 0}
             axes.broken_barh(
                 bars, (0, 1), color=colours, transform=axes.get_xaxis_transform(), **look
@@ -133,21 +159,42 @@ class Timeline:
     def outline_windows(self, axes: Axes) -> None:
         """For a panel whose colours a shade would falsify."""
         if 0 < len(self._windows) <= _MOST_LABELS:
-            edges = sorted({edge for _, *ends in self._windows for edge in ends})
+            edges = sorted({edge for bar in self._windows for part in bar.parts for edge in part})
             look: dict[str, Any] = {"colors": "white", "lw": 0.5, "linestyles": (0, (4, 3))}
             axes.vlines(edges, 0, 1, transform=axes.get_xaxis_transform(), **look)
 
     def remark(self) -> str:
-        """For the caption, if the axis begins after the run does."""
-        skipped = (self._span.start - self._run.span.start) / SECOND
-        return (
-            f" The first {format_duration(skipped)} of the run, with under 0.1 % of the highest "
-            "number concentration, are not shown."
-        ) * bool(skipped)
+        """For the caption, if a window has breaks or the axis begins after the run does."""
+        text = ""
+        if any(bar.breaks for bar in self._windows):
+            text += " A dotted line joins the parts of a window that was interrupted."
+        if skipped := (self._span.start - self._run.span.start) / SECOND:
+            text += (
+                f" The first {format_duration(skipped)} of the run, with under 0.1 % of the "
+                "highest number concentration, are not shown."
+            )
+        return text
 
     def legend(self, axes: Axes) -> None:
         """Beside a panel."""
         axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1), borderaxespad=0, borderpad=0.1)
+
+
+def _bar(window: Period, span: Period) -> _Bar:
+    def shown(stretches: Sequence[tuple[int, int]]) -> list[tuple[float, float]]:
+        return [
+            (float(days(max(first, span.start))), float(days(min(last, span.end))))
+            for first, last in stretches
+            if first <= span.end and last >= span.start
+        ]
+
+    remarks = [f"{len(window.breaks) + 1} parts"] if window.breaks else []
+    if window.cut_short:
+        remarks.append("cut short")
+    label = short(window.name, 24) + (f" ({', '.join(remarks)})" if remarks else "")
+    ((first, last),) = shown([(window.start, window.end)])
+    parts = shown([(part.start, part.end) for part in window.parts()])
+    return _Bar(window.name, label, first, last, parts, shown(window.breaks))
 
 
 def _joined(spans: list[tuple[float, float]], within: float) -> list[tuple[float, float]]:

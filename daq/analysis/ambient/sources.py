@@ -6,6 +6,9 @@ from daq.analysis.ambient.input import Measurements
 from daq.analysis.ambient.result import AmbientResult
 from daq.analysis.ambient.rows import CALIBRATION_WORDS, Part
 from daq.analysis.files import ReadOptions, is_run
+from daq.analysis.interruptions import interruption_warnings
+from daq.analysis.source import Period
+from daq.analysis.wording import local_time
 from daq.core.errors import InputError
 from daq.core.events import EVENTS
 from daq.core.zones import parse_zone
@@ -40,6 +43,13 @@ def _open_run(path: Path, options: ReadOptions, result: AmbientResult) -> Measur
     windows = [w for w in read_windows(snapshot) if w.name.lower() in CALIBRATION_WORDS]
     if any(window.end is None for window in windows):
         result.warnings.append("A calibration window is open: all since its start is left out.")
+    for window in map(Period.of, windows):
+        result.warnings += interruption_warnings(
+            f"The window {window.name} from {local_time(window.start, parse_zone(zone))}",
+            window,
+            "The gas may have stayed on, so the time between the parts is left out too.",
+            "The readings after it are used, which is right only if the gas went off.",
+        )
 
     def read(name: str) -> list[Part]:
         parts = []

@@ -10,7 +10,7 @@ import numpy as np
 
 from daq.analysis.collector.bins import bin_counts
 from daq.analysis.collector.caveats import caveats
-from daq.analysis.collector.exposure import Exposure, exposure_periods, integrate
+from daq.analysis.collector.exposure import Exposure, exposure_periods, exposure_warnings, integrate
 from daq.analysis.collector.model import Model, add_model
 from daq.analysis.collector.result import ANALYSIS, Blank, CollectorResult, Friction, Site
 from daq.analysis.collector.site import describe_site
@@ -76,7 +76,10 @@ def analyze_collector(
         key: integrate(source, stream, settings.point, list(key), bounds, settings.max_gap_s)
         for key in dict.fromkeys(periods)
     }
-    warnings = [*lab.notes, *counts.notes, *(n for e in exposures.values() for n in e.notes)]
+    warnings = [*lab.notes, *counts.notes]
+    for name in dict.fromkeys(key[0].name for key in periods if key[0].name):
+        warnings += exposure_warnings(source, name)
+    warnings += [note for exposure in exposures.values() for note in exposure.notes]
 
     body_area = sum(collector.number("body_area") or 0 for collector in lab.sites)
     measured = []

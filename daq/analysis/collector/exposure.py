@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from daq.analysis.interruptions import interruption_warnings, window_subject
 from daq.analysis.source import Period, Scans, Source
 from daq.core.errors import InputError, suggest
 from daq.core.flags import Flag
@@ -66,6 +67,22 @@ def exposure_periods(source: Source, name: str) -> list[Period]:
     return periods
 
 
+def exposure_warnings(source: Source, name: str) -> list[str]:
+    """About the interrupted windows of a name. No interruption takes a collector out of the air."""
+    return [
+        warning
+        for window in source.windows(name)
+        for warning in interruption_warnings(
+            window_subject(source, window),
+            window,
+            "A collector stays in the chamber, so the exposure includes the time between the "
+            "parts. If it was taken out or covered, mark the parts as windows of another name.",
+            f"The exposure is taken to end at {source.local(window.end)}. If the collector stayed "
+            "in the chamber for longer, its velocity is too high: add that time with daq mark.",
+        )
+    ]
+
+
 def integrate(
     source: Source,
     stream: str,
@@ -74,7 +91,7 @@ def integrate(
     bounds: Array,
     max_gap: float | None,
 ) -> Exposure:
-    """Over periods that are in order and apart. `bounds` are in m and `max_gap` in s."""
+    """Over periods that are in order and apart, breaks included. `bounds` in m, `max_gap` in s."""
     whole = Period(periods[0].start, periods[-1].end)
     scans, max_gap = _scans_around(source, stream, point, whole, max_gap)
     duration = _durations(source, scans, point)

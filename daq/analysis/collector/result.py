@@ -2,6 +2,7 @@
 
 import msgspec
 
+from daq.analysis.interruptions import Interruption
 from daq.analysis.results import Result
 
 ANALYSIS = "collector"
@@ -55,6 +56,8 @@ class Span(msgspec.Struct):
     start: str
     end: str
     name: str
+    interruption: Interruption | None = None
+    """The exposure goes on through the breaks."""
 
 
 class Site(msgspec.Struct, kw_only=True):

@@ -6,6 +6,7 @@ import numpy as np
 
 from daq.analysis.collector.result import Site, Span
 from daq.analysis.collector.table import Collector
+from daq.analysis.interruptions import interruption_of
 from daq.analysis.source import Period, Source, Times
 from daq.core.errors import InputError
 from daq.core.flags import flag_names
@@ -47,7 +48,7 @@ def describe_site(
         heated=given is not None
         and (surface is None or air is None or surface > air + _HEATED_ABOVE),
         body_share=None,
-        windows=[Span(iso(period.start), iso(period.end), period.name) for period in periods],
+        windows=[Span(iso(p.start), iso(p.end), p.name, interruption_of(p)) for p in periods],
         bins=[],
         model_reason=reason,
     )
@@ -56,7 +57,7 @@ def describe_site(
 def _mean_temperature(
     source: Source, channel: str, periods: Sequence[Period], warnings: list[str]
 ) -> float | None:
-    series = [source.series(channel, period, "degC") for period in periods]
+    series = [source.series(channel, period.unbroken(), "degC") for period in periods]
     values = np.concatenate([part.values for part in series])
     if not len(values):
         warnings.append(f"{channel} has no valid reading during the exposure.")

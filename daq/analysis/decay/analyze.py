@@ -10,6 +10,12 @@ from scipy.integrate import cumulative_trapezoid
 from daq.analysis import conditions
 from daq.analysis.decay.result import DecayPeriod, DecayResult, FrictionFit
 from daq.analysis.decay.summary import describe_band, describe_friction
+from daq.analysis.interruptions import (
+    flow_in_breaks,
+    interruption_of,
+    interruption_warnings,
+    window_subject,
+)
 from daq.analysis.results import Provenance
 from daq.analysis.source import Period, Scans, Source
 from daq.core.errors import InputError, suggest
@@ -137,7 +143,8 @@ def _total(scans: Scans) -> Array:
 
 def _decay(task: _Task, period: Period, chosen_by: str) -> DecayPeriod:
     source = task.source
-    scans = source.scans(task.stream, period, task.point)
+    scans = source.scans(task.stream, period.unbroken(), task.point)
+    task.warnings.extend(_interruption_warnings(source, period))
     count, label = len(scans.time), f"From {source.local(period.start)}"
     span = Period(int(scans.time[0]), int(scans.time[-1])) if count > 1 else period
     time = (scans.time - span.start) / SECOND
@@ -204,7 +211,18 @@ def _decay(task: _Task, period: Period, chosen_by: str) -> DecayPeriod:
         friction=friction,
         reason=reason,
         flags=flag_names(flags),
+        interruption=interruption_of(period),
     )
+
+
+def _interruption_warnings(source: Source, window: Period) -> list[str]:
+    goes_on = (
+        "A decay goes on meanwhile, so the fit includes the time between the parts. If a fan or a "
+        "heater went off then, the rates are a mean over both states."
+    )
+    if window.breaks:
+        goes_on = f"{goes_on} {flow_in_breaks(source, window)}".rstrip()
+    return interruption_warnings(window_subject(source, window), window, goes_on)
 
 
 def _judge(time: Array, total: Array, chosen_by: str) -> tuple[str | None, str | None]:

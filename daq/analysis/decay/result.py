@@ -2,6 +2,7 @@
 
 import msgspec
 
+from daq.analysis.interruptions import Interruption
 from daq.analysis.results import Result
 
 Interval = tuple[float, float]
@@ -99,6 +100,8 @@ class DecayPeriod(msgspec.Struct, kw_only=True):
     reason: str | None = None
     """Why no band has a rate, if the period is no decay."""
     flags: list[str] = []
+    interruption: Interruption | None = None
+    """Of its window. The decay is fitted through the breaks."""
 
 
 class DecayResult(Result, kw_only=True):

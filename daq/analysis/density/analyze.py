@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from daq.analysis.density.result import DensityResult
 from daq.analysis.estimates import Quantity, derive, estimate, unknown
 from daq.analysis.filter_scans import sampled_particles
+from daq.analysis.interruptions import interruption_of, sampling_warnings
 from daq.analysis.results import Provenance
 from daq.analysis.source import Period, Source
 from daq.core.errors import InputError
@@ -37,19 +38,19 @@ def analyze_density(
     stream: str | None = None,
     point: str | None = None,
 ) -> DensityResult:
-    """For a filter that sampled at a steady flow throughout `period`."""
+    """For a filter that sampled at a steady flow throughout the parts of `period`."""
     if (weighing.air_volume_l is None) == (weighing.flow_l_min is None):
         raise InputError("give the filter's air as either --air-volume-l or --flow-l-min.")
     if period.end <= period.start:
         raise InputError("the sampling period has no length. Check --from and --to.")
-    minutes = (period.end - period.start) / (60 * SECOND)
+    minutes = period.length() / (60 * SECOND)
     litres = weighing.air_volume_l or (weighing.flow_l_min or 0.0) * minutes
     air = Uncertain.of(litres, litres * weighing.air_uncertainty_percent / 100) * 1e-3
     deviation = weighing.mass_uncertainty_ug
     mass = Uncertain.of(weighing.mass_ug, math.nan if deviation is None else deviation) * 1e-9
     stream = source.choose_distribution(stream)
     sampled = sampled_particles(source, stream, period, point)
-    flags, warnings = sampled.flags, list(sampled.warnings)
+    flags, warnings = sampled.flags, sampling_warnings(source, period) + sampled.warnings
     volume = unknown(sampled.used.text)
     if sampled.volume is not None:
         calibration = Uncertain.of(1.0, weighing.particle_uncertainty_percent / 100)
@@ -90,4 +91,5 @@ def analyze_density(
         diameter_nm=(sampled.diameter * 1e9).tolist(),
         dvdlogdp_um3_cm3=(sampled.dvdlogdp * 1e12).tolist(),
         flags=flag_names(flags if density.number else flags | Flag.INVALID),
+        interruption=interruption_of(period),
     )

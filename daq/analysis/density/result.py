@@ -2,6 +2,7 @@
 
 from daq.analysis.estimates import Estimate
 from daq.analysis.filter_scans import ScansUsed
+from daq.analysis.interruptions import Interruption
 from daq.analysis.results import Result
 
 
@@ -21,3 +22,4 @@ class DensityResult(Result, kw_only=True):
     dvdlogdp_um3_cm3: list[float]
     """The mean volume distribution, which shows whether the measured range cuts it off."""
     flags: list[str]
+    interruption: Interruption | None = None

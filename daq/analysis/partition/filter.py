@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from daq.analysis import conditions
 from daq.analysis.estimates import Quantity, derive, estimate, finite, unknown
 from daq.analysis.filter_scans import Sampled, sampled_particles
+from daq.analysis.interruptions import interruption_of, sampling_warnings
 from daq.analysis.partition.amounts import mean_amount
 from daq.analysis.partition.result import FilterResult, ModelValue
 from daq.analysis.partition.samples import Filter
@@ -72,7 +73,8 @@ def evaluate(sample: Filter, compound: Compound, settings: Settings, scales: Sca
     source = sample.source
     stream = source.choose_distribution(settings.stream)
     sampled = sampled_particles(source, stream, sample.window, settings.point)
-    flags, warnings = sample.amount.flags | sampled.flags, list(sampled.warnings)
+    flags = sample.amount.flags | sampled.flags
+    warnings = sampling_warnings(source, sample.window) + sampled.warnings
     measures = _measures(sampled, sample.material, scales.particles)
     spheres = sample.material.specific_surface is None
     surface = measures["surface_sphere_m2_m3" if spheres else "surface_sd_m2_m3"]
@@ -117,6 +119,7 @@ def evaluate(sample: Filter, compound: Compound, settings: Settings, scales: Sca
         coverage=estimate(coverage),
         models=[_model(model, compound, given, spheres) for model in MODELS],
         flags=flag_names(flags),
+        interruption=interruption_of(sample.window),
     )
     return Evaluated(result, given, measures, gas, particle, uptake, warnings)
 

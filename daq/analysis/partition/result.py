@@ -6,6 +6,7 @@ import msgspec
 
 from daq.analysis.estimates import Estimate
 from daq.analysis.filter_scans import ScansUsed
+from daq.analysis.interruptions import Interruption
 from daq.analysis.results import Result
 
 
@@ -39,6 +40,7 @@ class GasSample(msgspec.Struct):
     amount_ng: Estimate
     gas_ug_m3: Estimate
     flags: list[str]
+    interruption: Interruption | None = None
 
 
 class ModelValue(msgspec.Struct):
@@ -82,6 +84,7 @@ class FilterResult(msgspec.Struct):
     coverage: Estimate
     models: list[ModelValue]
     flags: list[str]
+    interruption: Interruption | None = None
 
 
 class ModelCurves(msgspec.Struct):

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from daq.analysis.estimates import estimate
+from daq.analysis.interruptions import interruption_of, sampling_warnings
 from daq.analysis.partition.amounts import Amount, Lab
 from daq.analysis.partition.result import GasSample
 from daq.analysis.partition.table import FILTERS, name_in, period_text, positive, run_name
@@ -76,6 +77,9 @@ def attach(lab: Lab, sources: Sequence[Source], default: str) -> list[Filter]:
             label = _window(row, source, windows, default) if row.text("window") else ""
             if row.where not in tubes:
                 tubes[row.where] = _tube(lab, row, windows.get(label))
+                if label and not by_window[label]:  # a filter in the same window says so itself
+                    told = sampling_warnings(source, windows[label], f"The window {label}")
+                    lab.warnings += [f"{row.where}: {warning}" for warning in told]
             own = label and windows[label].name in filtering
             scope = label if own else "run" if label or row.text("run") else "all"
             by_scope.setdefault(scope, []).append(tubes[row.where])
@@ -105,8 +109,15 @@ def _window(row: Record, source: Source, windows: dict[str, Period], default: st
     if _PERIOD.fullmatch(stated) and stated != actual:
         raise InputError(
             f"{row.where}: {label} is {actual}, not {stated}. Correct the window or the period."
+            + _numbering_hint(windows)
         )
     return label
+
+
+def _numbering_hint(windows: dict[str, Period]) -> str:
+    if any(window.breaks for window in windows.values()):
+        return " The parts of an interrupted window are one window, with one number."
+    return ""
 
 
 def _air_volume(rows: Sequence[Record], window: Period | None) -> float:
@@ -116,7 +127,7 @@ def _air_volume(rows: Sequence[Record], window: Period | None) -> float:
         volume, flow = positive(row, "air_volume_l"), positive(row, "flow_l_min")
         volumes += [volume] if volume else []
         if flow and window:
-            volumes.append(flow * (window.end - window.start) / (60 * SECOND))
+            volumes.append(flow * window.length() / (60 * SECOND))
     if not volumes:
         raise InputError(f"{rows[0].where}: give air_volume_l, or flow_l_min and a window.")
     if max(volumes) > 1.05 * min(volumes):
@@ -131,7 +142,9 @@ def _tube(lab: Lab, row: Record, window: Period | None) -> Tube:
     amount, litres = lab.net(row, "gas"), _air_volume([row], window)
     gas = amount.times(1 / litres)
     stated = estimate(amount.quantity()), estimate(gas.quantity())
-    return Tube(row, gas, GasSample(row.text("sample"), litres, *stated, flag_names(gas.flags)))
+    interruption = interruption_of(window) if window else None
+    result = GasSample(row.text("sample"), litres, *stated, flag_names(gas.flags), interruption)
+    return Tube(row, gas, result)
 
 
 def _filter(

@@ -7,8 +7,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from daq.analysis.interruptions import interruption_warnings
 from daq.analysis.sampling_windows import find_window, numbered_windows
 from daq.analysis.source import Period, Source
+from daq.analysis.wording import minutes
 from daq.core.errors import InputError, suggest
 from daq.core.times import to_datetime
 from daq.core.zones import parse_zone
@@ -89,12 +91,18 @@ def template_rows(sources: Sequence[Source], name: str = "filter") -> list[LabRo
         except InputError as error:
             raise InputError(f"{source.snapshot.path}: {error}".replace(" #1", "")) from None
         rows += [
-            LabRow("filter", run, label, period_text(source, window))
+            LabRow("filter", run, label, period_text(source, window), note=_note(window))
             for label, window in windows.items()
             if window.name.casefold() == name.casefold()
         ]
         rows.append(LabRow("gas", run))
     return rows
+
+
+def _note(window: Period) -> str:
+    """The period alone would mislead someone who works out the air volume from it."""
+    sampled = f"It sampled for {minutes(window.length())}."
+    return " ".join(interruption_warnings("The window", window, sampled))
 
 
 @dataclass(frozen=True)

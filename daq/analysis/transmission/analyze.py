@@ -60,10 +60,12 @@ def analyze_transmission(source: Source, request: Request) -> TransmissionResult
     """Raises `InputError` if the run has no supply, no chamber or no ventilation to go by."""
     stream = source.choose_distribution(request.stream)
     period, clean_at = request.period or source.whole(), request.clean_at
-    supply, chamber = supply_and_chamber(source, stream, period, request.supply, request.chamber)
-    warnings: list[str] = []
+    supply, chamber, warnings = supply_and_chamber(
+        source, stream, period, request.supply, request.chamber
+    )
     if request.period is None and clean_at is None:
-        supply, chamber, warnings = while_supplied(source, supply, chamber)
+        supply, chamber, notes = while_supplied(source, supply, chamber)
+        warnings += notes
     if clean_at is not None:
         chamber = only(chamber, chamber.time >= clean_at)
     if len(np.unique(supply.time)) < FEWEST_SUPPLY or len(chamber.time) < FEWEST_CHAMBER:

@@ -5,6 +5,7 @@ import dataclasses
 import numpy as np
 from numpy.typing import NDArray
 
+from daq.analysis.interruptions import interruption_warnings, window_subject
 from daq.analysis.source import Period, Scans, Source
 from daq.core.errors import InputError, suggest
 from daq.core.stream import POINT
@@ -18,10 +19,11 @@ def only(scans: Scans, keep: NDArray[np.bool_]) -> Scans:
 
 def supply_and_chamber(
     source: Source, stream: str, period: Period, supply: str, chamber: str | None
-) -> tuple[Scans, Scans]:
-    """By the points of a switched instrument, else by named windows.
+) -> tuple[Scans, Scans, list[str]]:
+    """By the points of a switched instrument, else by named windows; and warnings about those.
 
     Without windows of its own, the chamber has the scans that touch no window of the supply.
+    In the break of a window, the instrument may have sampled either, so its scans go to neither.
     """
     if source.streams()[stream].channel(POINT.name):
         labels = {
@@ -33,18 +35,32 @@ def supply_and_chamber(
             if point not in labels:
                 hint = suggest(point, labels)
                 raise InputError(f"{option}: {stream!r} has no point {point!r}. {hint}")
-        return source.scans(stream, period, supply), source.scans(stream, period, chamber)
+        return source.scans(stream, period, supply), source.scans(stream, period, chamber), []
     scans = source.scans(stream, period)
     end = scans.time + scan_length(source, stream, period)
 
     def within(windows: list[Period]) -> NDArray[np.bool_]:
-        return np.asarray(np.any([(scans.time >= w.start) & (end <= w.end) for w in windows], 0))
+        parts = [part for window in windows for part in window.parts()]
+        return np.asarray(np.any([(scans.time >= p.start) & (end <= p.end) for p in parts], 0))
 
     windows = _windows(source, stream, supply, "--supply")
     rest = ~np.any([(scans.time <= w.end) & (end >= w.start) for w in windows], axis=0)
-    if chamber is not None:
-        rest &= within(_windows(source, stream, chamber, "--chamber"))
-    return only(scans, within(windows)), only(scans, rest)
+    of_chamber = [] if chamber is None else _windows(source, stream, chamber, "--chamber")
+    if of_chamber:
+        rest &= within(of_chamber)
+    warnings = [
+        warning
+        for window in (*windows, *of_chamber)
+        if window.start <= period.end and window.end >= period.start
+        for warning in interruption_warnings(
+            window_subject(source, window),
+            window,
+            "Only scans within the parts are used. The mass balance holds only if the supply and "
+            "the ventilation ran on between them.",
+            "The mass balance holds only if the supply and the ventilation ran on afterwards.",
+        )
+    ]
+    return only(scans, within(windows)), only(scans, rest), warnings
 
 
 def _windows(source: Source, stream: str, name: str, option: str) -> list[Period]:
