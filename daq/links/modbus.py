@@ -121,6 +121,8 @@ class Number:
 
 
 INT16 = Number("int16")
+DEVICE_FAILURE = 0x04
+"""The exception with which many devices answer for a broken sensor."""
 
 
 class ExceptionReplyError(ProtocolError):
@@ -161,6 +163,22 @@ class Modbus:
     async def read_number(self, address: int, number: Number) -> float:
         """One number in holding registers."""
         return number.decode(await self.read(address, number.count))
+
+    async def read_unless_failed(
+        self, address: int, count: int = 1, table: Table = "holding"
+    ) -> list[int] | None:
+        """Like `read`, but None if the unit says that it has failed to get these values."""
+        try:
+            return await self.read(address, count, table)
+        except ExceptionReplyError as error:
+            if error.code != DEVICE_FAILURE:
+                raise
+            return None
+
+    async def read_measurement(self, address: int, number: Number) -> float | None:
+        """One number in holding registers, or None if the unit says that its sensor has failed."""
+        words = await self.read_unless_failed(address, number.count)
+        return None if words is None else number.decode(words)
 
     async def read_optional(self, address: int) -> int | None:
         """A holding register, or None if the unit says that it has no such thing."""

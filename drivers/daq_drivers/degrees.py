@@ -1,9 +1,11 @@
 """How a temperature controller's raw numbers stand for degrees."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal
 
 Degrees = Literal["C", "F"]
+_COLDEST, _HOTTEST = -273.15, 2320.0
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,11 @@ class Scale:
         return (value * 1.8 + 32 if self.fahrenheit else value) * 10.0**self.decimals
 
     @property
+    def degrees(self) -> Degrees:
+        """The unit of the raw numbers."""
+        return "F" if self.fahrenheit else "C"
+
+    @property
     def step(self) -> float:
         """What one count is worth."""
         return self.value(1) - self.value(0)
@@ -30,4 +37,12 @@ class Scale:
 
 def possible(celsius: float) -> bool:
     """Whether any thermocouple or resistance thermometer can read this."""
-    return -273.15 <= celsius <= 2320
+    return _COLDEST <= celsius <= _HOTTEST
+
+
+def plausible(value: float, units: str, minimum: float | None, maximum: float | None) -> bool:
+    """Whether a value is within its stated range. That of a temperature defaults to `possible`."""
+    lowest, highest = (_COLDEST, _HOTTEST) if units == "degC" else (-math.inf, math.inf)
+    lowest = lowest if minimum is None else minimum
+    highest = highest if maximum is None else maximum
+    return lowest - 1e-9 <= value <= highest + 1e-9

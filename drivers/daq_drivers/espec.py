@@ -3,12 +3,13 @@
 import dataclasses
 import math
 import re
-from typing import Literal
+from typing import Any, Literal
 
 import pydantic
 
 import daq
 from daq import Channel, Driver, Flag, Identity, LineSettings, ProtocolError, Sample, Setting
+from daq_drivers.degrees import possible
 
 _CHANNELS = (
     Channel("temperature", "degC", "air temperature"),
@@ -32,16 +33,21 @@ _WHOLE = "[0-9]{1,3}"
 _PERCENT = rf"{_WHOLE}(?:\.[0-9])?"
 _MODE = "OFF|STANDBY|CONSTANT|RUN"
 _COMMA = " *, *"
+# What a failed sensor shows is not known. Any text without a digit is taken for one.
+_NO_NUMBER = r"[!-+\-./:-~]+"
+_TEMPERATURE, _HUMIDITY = f"(?:{_DEGREES}|{_NO_NUMBER})", f"(?:{_PERCENT}|{_NO_NUMBER})"
 _REPLIES = {
     # Without humidity, the second field is empty on some models and absent on others.
-    "MON?": f"({_DEGREES}){_COMMA}(?:({_PERCENT})?{_COMMA})?({_MODE}){_COMMA}({_WHOLE})",
-    "TEMP?": _COMMA.join([_DEGREES, f"({_DEGREES})", f"({_DEGREES})", f"({_DEGREES})"]),
-    "HUMI?": _COMMA.join([_PERCENT, f"({_PERCENT}|OFF)", f"({_WHOLE})", f"({_WHOLE})"]),
+    "MON?": f"({_TEMPERATURE}){_COMMA}(?:({_HUMIDITY})?{_COMMA})?({_MODE}){_COMMA}({_WHOLE})",
+    "TEMP?": _COMMA.join([_TEMPERATURE, f"({_DEGREES})", f"({_DEGREES})", f"({_DEGREES})"]),
+    "HUMI?": _COMMA.join([_HUMIDITY, f"({_PERCENT}|OFF)", f"({_WHOLE})", f"({_WHOLE})"]),
     "MODE?": f"({_MODE})",
 }
 # A stored program is neither stopped nor at our set points, so it equals neither position.
 _RUNNING = {"OFF": 0.0, "STANDBY": 0.0, "CONSTANT": 1.0, "RUN": math.nan}
 _LOOPS = {"temperature_c": ("TEMP", "z.1f"), "humidity_percent": ("HUMI", "z.0f")}
+_LONGEST_SAFE_PAUSE = 300_000  # µs
+_FAILED = Flag.INVALID | Flag.INSTRUMENT_FAULT
 
 
 class Espec(Driver):
@@ -55,6 +61,8 @@ class Espec(Driver):
         terminator: Literal["\r\n", "\r", "\n"] = "\r\n"
         monitor_pause: daq.Duration = 0.3
         setting_pause: daq.Duration = 0.5
+        sensor_alarms: list[int] | None = None
+        """The alarm codes that mean a failed sensor, from the chamber's manual."""
 
     options: Options
     # Not shared, even with a `unit`: replies carry no address, so a late one from one chamber
@@ -77,53 +85,92 @@ class Espec(Driver):
         self.settings = [s for s in _SETTINGS if humid or not s.name.startswith("humidity")]
 
     async def identify(self) -> Identity:
-        _, humidity, _, _ = await self._monitor("MON?")
+        pause = self.options.monitor_pause
+        if fields := re.fullmatch(_REPLIES["MON?"], await self._ask("MON?", "[ -~]+", pause)):
+            humid = bool(fields[2])
+        else:  # it cannot measure, but may still be a chamber
+            await self._monitor("MODE?")
+            humid = not re.match("NA:CONT NOT READY", await self._ask("HUMI?", "[ -~]+", pause))
         if self.options.humidity is None:
-            self._declare(humid=bool(humidity))
-        rom = await self._ask("ROM?", "[ -~]+", self.options.monitor_pause)
+            self._declare(humid=humid)
+        rom = await self._ask("ROM?", "[ -~]+", pause)
         return Identity("ESPEC", firmware="" if rom.startswith("NA:") else rom)
 
     async def read(self) -> Sample:
         temperature, humidity, mode, alarms = await self._monitor("MON?")
+        set_point, upper, lower = map(float, await self._monitor("TEMP?"))
         values: dict[str, float | str] = {
-            "temperature": float(temperature),
-            "temperature_set_point": await self.read_back("temperature_c"),
+            "temperature_set_point": set_point,
             "mode": mode,
             "alarms": int(alarms),
             "alarm_codes": "",
         }
+        measured = {"temperature": _number(temperature)}
         if self._humid and humidity:
-            values["humidity"] = float(humidity)
-            values["humidity_set_point"] = await self.read_back("humidity_percent")
-        flags: dict[str, Flag] = {}
+            measured["humidity"] = _number(humidity)
+            values["humidity_set_point"] = await self._set_point("humidity_percent")
+        celsius, health = measured["temperature"], Flag.NONE
         if int(alarms):
             # What the codes and the first field mean is not known, so the reply is kept whole.
-            codes = f"[0-9]+(?:{_COMMA}[0-9]+)*"
-            values["alarm_codes"] = await self._ask("ALARM?", codes, self.options.monitor_pause)
-            flags = {n: Flag.INSTRUMENT_FAULT for n in ("temperature", "humidity") if n in values}
-        if self._humid and humidity and float(humidity) > 100:
-            flags["humidity"] = flags.get("humidity", Flag.NONE) | Flag.INVALID | Flag.OUT_OF_RANGE
-        return Sample(values, channel_flags=flags)
+            pattern = f"[0-9]+(?:{_COMMA}[0-9]+)*"
+            codes = await self._ask("ALARM?", pattern, self.options.monitor_pause)
+            values["alarm_codes"], health = codes, self._alarm_flags(codes)
+            # A failed sensor drives the reading off its scale, and so past these limits.
+            if health & Flag.HEALTH_UNKNOWN and not lower <= celsius <= upper:
+                health |= Flag.INVALID | Flag.OUT_OF_RANGE
+        if math.isnan(celsius):
+            health |= _FAILED
+        elif not possible(celsius) or celsius == 999.9:
+            health |= Flag.INVALID | Flag.OUT_OF_RANGE
+        flags = dict.fromkeys(measured, health)  # humidity is computed from the temperature
+        if math.isnan(percent := measured.get("humidity", 0)):
+            flags["humidity"] |= _FAILED
+        elif percent > 100:
+            flags["humidity"] |= Flag.INVALID | Flag.OUT_OF_RANGE
+        return Sample({**values, **measured}, channel_flags={n: f for n, f in flags.items() if f})
+
+    def _alarm_flags(self, reply: str) -> Flag:
+        """The flags of the measured values, for the reply to ALARM?."""
+        known = self.options.sensor_alarms
+        codes = [] if reply.startswith("NA:") else [int(code) for code in reply.split(",")[1:]]
+        if known is None or not codes:
+            return Flag.INSTRUMENT_FAULT | Flag.HEALTH_UNKNOWN
+        return _FAILED if set(codes) & set(known) else Flag.INSTRUMENT_FAULT
 
     async def read_back(self, setting: str) -> float:
-        if setting == "running":
-            (mode,) = await self._monitor("MODE?")
+        set_point = None if setting == "running" else await self._set_point(setting)
+        (mode,) = await self._monitor("MODE?")
+        if set_point is None:
             return _RUNNING[mode]
+        return math.nan if mode == "RUN" else set_point  # a program has its own set points
+
+    async def _set_point(self, setting: str) -> float:
         set_point, _, _ = await self._monitor(f"{_LOOPS[setting][0]}?")
-        return math.nan if set_point == "OFF" else float(set_point)
+        return _number(set_point)
+
+    def learnt(self) -> dict[str, Any]:
+        return {}
 
     async def write(self, setting: str, value: float) -> None:
-        if setting == "running":
-            command = "MODE,CONSTANT" if value else "MODE,STANDBY"
-        else:
-            loop, form = _LOOPS[setting]
+        if setting != "running":
             # Whether every model refuses such a set point by itself is not known.
-            _, upper, lower = await self._monitor(f"{loop}?")
+            _, upper, lower = await self._monitor(f"{_LOOPS[setting][0]}?")
             if not float(lower) <= value <= float(upper):
                 raise daq.RefusedError(
                     f"{value:g} is outside the chamber's own alarm limits, {lower} to {upper}. "
                     "They are set at its panel"
                 )
+        await self._set(setting, value)
+
+    async def write_safe(self, setting: str, value: float) -> None:
+        self._ready = min(self._ready, self.clock.monotonic() + _LONGEST_SAFE_PAUSE)
+        await self._set(setting, value)
+
+    async def _set(self, setting: str, value: float) -> None:
+        if setting == "running":
+            command = "MODE,CONSTANT" if value else "MODE,STANDBY"
+        else:
+            loop, form = _LOOPS[setting]
             command = f"{loop},S{value:{form}}"
         reply = await self._ask(command, "OK:[ -~]*", self.options.setting_pause)
         if reply.startswith("NA:"):
@@ -145,3 +192,8 @@ class Espec(Driver):
             return await self.link.query(prefix + command, f"NA:[ -~]*|{expect}")
         finally:
             self._ready = self.clock.monotonic() + round(pause * 1e6)
+
+
+def _number(field: str) -> float:
+    """NaN for a word, such as OFF."""
+    return math.nan if re.fullmatch(_NO_NUMBER, field) else float(field)

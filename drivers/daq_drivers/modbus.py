@@ -1,88 +1,28 @@
 """Any Modbus device, from the rig's file alone."""
 
 import math
-from collections.abc import Iterable
-from typing import Annotated, Any, ClassVar, Literal, Self
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Self
 
 import pydantic
 
 import daq
 from daq import Channel, Driver, Flag, Identity, Sample, Setting
-from daq.links.modbus import (
-    Modbus,
-    ModbusOptions,
-    Number,
-    NumberType,
-    Table,
-    WordOrder,
-    modbus_line,
-)
+from daq.links.modbus import Modbus, ModbusOptions, Table, modbus_line
+from daq_drivers.modbus_register import Address, Register
 
-_Address = Annotated[int, pydantic.Field(ge=0, le=65535)]
 _Span = tuple[Table, int, int]
 """A table, an address in it, and a count."""
 _STAND_IN = {"holding_0": {"address": 0, "type": "uint16", "units": "1"}}
+_FAILED = Flag.INVALID | Flag.INSTRUMENT_FAULT
 
 
-class Register(daq.Options):
-    """One entry of `registers`. Its value is the raw number × `scale` + `offset`."""
+@dataclass
+class _WrittenFloats:
+    """For each setting, the registers that were last sent and the value that they stand for."""
 
-    address: _Address
-    table: Literal["holding", "input"] = "holding"
-    type: NumberType
-    word_order: WordOrder | None = None
-    scale: float = 1.0
-    offset: float = 0.0
-    units: str
-    long_name: str = ""
-    minimum: float | None = None
-    maximum: float | None = None
-    """A value beyond these two is invalid: many devices report a fault as an impossible number."""
-    writable: bool = False
-    tolerance: float | None = pydantic.Field(None, ge=0)
-    """For reading back from a device that rounds what is written."""
-
-    @pydantic.model_validator(mode="after")
-    def _fits(self) -> Self:
-        if self.number.count > 1 and self.word_order is None:
-            raise ValueError(f'a {self.type} needs word_order = "high-first" or "low-first"')
-        if self.address + self.number.count > 65536:
-            raise ValueError(f"a {self.type} does not fit at address {self.address}")
-        if self.scale == 0:
-            raise ValueError("scale cannot be 0")
-        if self.writable and self.table == "input":
-            raise ValueError("an input register cannot be writable")
-        if self.valid[0] > self.valid[1]:
-            raise ValueError("minimum is above maximum")
-        return self
-
-    @property
-    def number(self) -> Number:
-        """How the device holds it."""
-        return Number(self.type, self.word_order or "high-first")
-
-    @property
-    def valid(self) -> tuple[float, float]:
-        """The lowest and the highest valid value."""
-        return (
-            -math.inf if self.minimum is None else self.minimum,
-            math.inf if self.maximum is None else self.maximum,
-        )
-
-    def value(self, words: list[int]) -> float:
-        """What the registers mean."""
-        return self.number.decode(words) * self.scale + self.offset
-
-    def setting(self, name: str) -> Setting:
-        """What can be written: whatever is valid and fits the type."""
-        (lowest, highest), tolerance = self.valid, 0.0
-        if self.type != "float32":
-            size = 1 << 16 * self.number.count
-            first = 0 if self.type.startswith("u") else -size // 2
-            ends = sorted(raw * self.scale + self.offset for raw in (first, first + size - 1))
-            lowest, highest = max(lowest, ends[0]), min(highest, ends[1])
-            tolerance = abs(self.scale) / 2
-        return Setting(name, lowest, highest, max(tolerance, self.tolerance or 0))
+    by_name: dict[str, tuple[list[int], float]] = field(default_factory=dict)
 
 
 def _requests(spans: Iterable[_Span], most: int) -> list[_Span]:
@@ -104,8 +44,8 @@ class GenericModbus(Driver):
 
     class Options(ModbusOptions):
         registers: dict[daq.ChannelName, Register] = pydantic.Field(default_factory=dict)
-        coils: dict[daq.ChannelName, _Address] = pydantic.Field(default_factory=dict)
-        discrete_inputs: dict[daq.ChannelName, _Address] = pydantic.Field(default_factory=dict)
+        coils: dict[daq.ChannelName, Address] = pydantic.Field(default_factory=dict)
+        discrete_inputs: dict[daq.ChannelName, Address] = pydantic.Field(default_factory=dict)
         most_per_request: int = pydantic.Field(32, ge=1, le=125)
         write_multiple: bool = False
         """Write even a single register with function 16, for a device that lacks function 6."""
@@ -154,34 +94,59 @@ class GenericModbus(Driver):
             **{name: ("coil", address, 1) for name, address in coils.items()},
             **{name: ("discrete", address, 1) for name, address in inputs.items()},
         }
-        self._requests = _requests(self._spans.values(), options.most_per_request)
-        self._written: dict[str, tuple[list[int], float]] = {}
+        self._status_spans: dict[str, _Span] = {
+            name: (entry.status.table or entry.table, entry.status.address, 1)
+            for name, entry in registers.items()
+            if entry.status
+        }
+        self._written = self.carried_over(_WrittenFloats).by_name
 
     @classmethod
     def line_for(cls, options: Options) -> daq.LineSettings:
         return modbus_line(options.protocol, "7E1" if options.protocol == "ascii" else "8N1")
 
     async def identify(self) -> Identity:
-        await self.read()  # it cannot say what it is, but must have every address
+        await self._fetch(self._spans)  # it cannot say what it is, but must have every address
         return Identity(f"Modbus unit {self.options.unit}")
 
     async def read(self) -> Sample:
+        found = await self._fetch(self._spans)
+        # After the values, so that a sensor that fails in between is not missed.
+        statuses = await self._fetch(self._status_spans)
         values: dict[str, float] = {}
-        flags: dict[str, int] = {}
-        for table, start, length in self._requests:
-            reply = await self._modbus.read(start, length, table)
-            for name, (own, address, count) in self._spans.items():
-                # Both halves of a number come from one reply, or they could be of two values.
-                if own == table and start <= address <= start + length - count:
-                    words = reply[address - start :][:count]
-                    entry = self.options.registers.get(name)
-                    values[name] = entry.value(words) if entry else words[0]
-        for name, entry in self.options.registers.items():
-            if not math.isfinite(values[name]):
-                del values[name]
-            elif not entry.valid[0] - 1e-9 <= values[name] <= entry.valid[1] + 1e-9:
-                flags[name] = Flag.INVALID | Flag.OUT_OF_RANGE
+        flags: dict[str, int] = {name: _FAILED for name in self._spans if name not in found}
+        for name, words in found.items():
+            if (entry := self.options.registers.get(name)) is None:
+                values[name] = words[0]
+                continue
+            if math.isfinite(value := entry.value(words)):
+                values[name] = value
+                if not entry.is_plausible(words):
+                    flags[name] = Flag.INVALID | Flag.OUT_OF_RANGE
+            status = statuses.get(name)
+            if entry.status and not (status and entry.status.is_healthy(status[0])):
+                flags[name] = flags.get(name, 0) | _FAILED
         return Sample(values, channel_flags=flags)
+
+    async def _fetch(self, spans: Mapping[str, _Span]) -> dict[str, list[int]]:
+        """The content of each span, without those that the device has failed to get."""
+        found = {}
+        for request in _requests(spans.values(), self.options.most_per_request):
+            table, start, length = request
+            reply = await self._modbus.read_unless_failed(start, length, table)
+            for name, (own, address, count) in spans.items():
+                # Both halves of a number come from one reply, or they could be of two values.
+                if own != table or not start <= address <= start + length - count:
+                    continue
+                words = reply and reply[address - start :][:count]
+                if reply is None and spans[name] != request:  # one broken sensor fails them all
+                    words = await self._modbus.read_unless_failed(address, count, table)
+                if words:
+                    found[name] = words
+        return found
+
+    def learnt(self) -> dict[str, Any]:
+        return {}
 
     async def write(self, setting: str, value: float) -> None:
         if setting in self.options.coils:
@@ -189,9 +154,9 @@ class GenericModbus(Driver):
             return
         entry = self.options.registers[setting]
         words = entry.number.encode((value - entry.offset) / entry.scale)
-        await self._modbus.write(entry.address, words, multiple=self.options.write_multiple)
         if entry.type == "float32":
             self._written[setting] = (words, value)
+        await self._modbus.write(entry.address, words, multiple=self.options.write_multiple)
 
     async def read_back(self, setting: str) -> float:
         table, address, count = self._spans[setting]

@@ -4,6 +4,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import pydantic
 
@@ -28,8 +29,12 @@ class ModeHistory:
     """What has been seen of the gas mode. A `mode` of "" is one that could not be told."""
 
     mode: str | None = None
+    confirmed: bool = False
+    """Whether `mode` is the answer to the last question, with no safe value asked for since."""
     settled_at: int = 0
     doubtful_until: int | None = None
+    blind_until: int = 0
+    """The end of the settling time after a mode was selected without knowing the one before."""
     calibrated_unseen: int = 0
     """When the last outage ended that began or ended outside sample mode."""
 
@@ -64,16 +69,22 @@ class NoxAnalyser(Driver):
     async def select(self, mode: str) -> None:
         """Change the gas mode."""
 
+    @abstractmethod
+    async def force(self, mode: str, before: str | None) -> None:
+        """Send the commands for a gas mode, and ask nothing. `before` is the mode, if known."""
+
     async def mode(self) -> str:
         """Ask for the gas mode, and start the settling time if it has changed."""
-        mode, history = await self.ask_mode(), self.history
+        history = self.history
+        history.confirmed = False
+        mode = await self.ask_mode()
         # One that is first seen calibrating may have only just begun to.
         before = history.mode if history.mode is not None else "sample" if mode else ""
         if mode != before:
             self.unsettle()
         if not self._mode_seen and {before, mode} != {"sample"}:
             history.calibrated_unseen = self.clock.now()
-        history.mode, self._mode_seen = mode, True
+        history.mode, history.confirmed, self._mode_seen = mode, bool(mode), True
         return mode
 
     def unsettle(self) -> None:
@@ -88,7 +99,7 @@ class NoxAnalyser(Driver):
             doubt = round((self.options.settling_time + self.interval) * 1e6)
             resumed = self.last_time if self.options.settling_time else None
             history.doubtful_until = 0 if resumed is None else resumed + doubt
-        flags = Flag.PURGE if time < history.doubtful_until else Flag.NONE
+        flags = Flag.PURGE if time < max(history.doubtful_until, history.blind_until) else Flag.NONE
         if time < history.settled_at:
             flags |= Flag.INVALID | Flag.PURGE
         if mode in ("zero", "span"):
@@ -106,6 +117,23 @@ class NoxAnalyser(Driver):
             await self.select(mode)
             self.history.mode = mode
             self.unsettle()
+
+    def learnt(self) -> dict[str, Any]:
+        return {}
+
+    async def write_safe(self, setting: str, value: float) -> None:
+        history = self.history
+        before, history.confirmed = history.mode if history.confirmed else None, False
+        # Switching `zero` off must not end a span check. Unless the analyser then confirms that
+        # check, the next attempt does end it.
+        if not value and before not in (None, "sample", setting):
+            return
+        mode = setting if value else "sample"
+        if not history.mode:
+            history.blind_until = self.clock.now() + round(self.options.settling_time * 1e6)
+        elif history.mode != mode:
+            self.unsettle()
+        await self.force(mode, before)
 
     def in_ppb(self, readings: Mapping[str, tuple[float, str]]) -> dict[str, float]:
         """Convert each gas's (value, unit)."""

@@ -157,6 +157,12 @@ class Teledyne200(nox.NoxAnalyser):
                 f"the analyser's mode is {self._status!r}. If that means {mode}, say so in `modes`."
             )
 
+    async def force(self, mode: str, before: str | None) -> None:
+        if mode == "sample" or before not in ("sample", mode):
+            await self.link.write(self._command("C", "EXIT"))
+        if mode != "sample":
+            await self.link.write(self._command("C", mode.upper()))
+
     async def _reaches(self, mode: str) -> bool:
         for _ in range(_MODE_CHANGE_S):
             if await self.mode() == mode:

@@ -1,15 +1,18 @@
 """Any device that answers a line of text with a line of text."""
 
-import math
+import contextlib
 import re
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import daq
 from daq import Channel, Driver, Flag, Identity, LineSettings, ProtocolError, Sample, Setting
-from daq_drivers.text_options import PLACEHOLDER, Command, Field, Output, Query, TextOptions
+from daq_drivers.degrees import plausible
+from daq_drivers.text_options import PLACEHOLDER, Command, Output, Query, TextOptions
 
 _THROWAWAY_READS = 3
 _PLAIN_DECIMALS = 6
+_OVERLOAD = 9e37  # SCPI instruments give 9.9E37 for a reading that they do not have
+_FAILED = Flag.INVALID | Flag.INSTRUMENT_FAULT
 
 
 class GenericText(Driver):
@@ -51,11 +54,13 @@ class GenericText(Driver):
                 named.get("firmware", ""),
             )
         # With one query, a reply left over from before looks like a fresh one. These use it up.
-        for _ in range(_THROWAWAY_READS):
-            if self.options.setup:  # its replies need not have their final form yet
+        # Any reply will do: the sensor may be broken, or `setup` may change the form.
+        try:
+            for _ in range(_THROWAWAY_READS):
                 await self.link.query(self.options.query)
-            else:
-                await self._ask(self.options)
+        except daq.NoReplyError:
+            if self.options.identity is None:
+                raise
         return identity
 
     async def setup(self) -> None:
@@ -66,18 +71,38 @@ class GenericText(Driver):
         found = await self._ask(self.options)
         values: dict[str, float | str] = {}
         flags: dict[str, int] = {}
-        common = Flag.NONE
+        common, void = Flag.NONE, False
         for name, field in self.options.channels.items():
             text = found[name]
+            failed = bool(field.fault and re.fullmatch(field.fault, (text or "").strip()))
             if field.text:
                 values[name] = text or ""
+                void |= failed
                 if field.healthy and not re.fullmatch(field.healthy, text or ""):
                     common = Flag.VENDOR_STATUS
+            elif failed:
+                flags[name] = _FAILED
             elif text is not None:  # a group that took no part in the match is a missing value
-                values[name] = value = daq.parse_number(text) * field.scale + field.offset
-                if not _plausible(value, field):
+                raw = daq.parse_number(text)
+                values[name] = value = raw * field.scale + field.offset
+                in_range = plausible(value, field.units or "", field.minimum, field.maximum)
+                if not in_range or abs(raw) >= _OVERLOAD:
                     flags[name] = Flag.INVALID | Flag.OUT_OF_RANGE
+        for name, field in self.options.channels.items():
+            if void and not field.text:
+                flags[name] = flags.get(name, 0) | _FAILED
         return Sample(values, common, flags)
+
+    def learnt(self) -> dict[str, Any]:
+        return {}
+
+    async def write_safe(self, setting: str, value: float) -> None:
+        # In one piece, and with no reply awaited: none of them may hold the value up.
+        first = [step for step in self.options.setup if step.before_safe]
+        if request := b"".join(self.link.encode(step.command) for step in first):
+            with contextlib.suppress(ProtocolError):
+                await self.link.drain(request)
+        await self.write(setting, value)
 
     async def write(self, setting: str, value: float) -> None:
         output = self.options.outputs[setting]
@@ -118,11 +143,6 @@ def _whole(request: str, pattern: str, reply: str) -> re.Match[str]:
     if (found := re.fullmatch(pattern, reply)) is None:
         raise ProtocolError(f"{request!r} got {reply!r}, which does not match its whole pattern")
     return found
-
-
-def _plausible(value: float, field: Field) -> bool:
-    lowest = -math.inf if field.minimum is None else field.minimum
-    return lowest <= value <= (math.inf if field.maximum is None else field.maximum)
 
 
 def _tolerance(output: Output) -> float:

@@ -9,6 +9,7 @@ import daq
 
 PLACEHOLDER = re.compile(r"\{value(?::(\+?(?:0[0-9]{1,2})?\.([0-9])f))?\}")
 """Where a command takes its value: {value}, or with a fixed format, as in {value:+06.1f}."""
+_KEYS_OF_TEXT = {"text", "healthy", "fault", "long_name"}
 
 
 def _sendable(text: str) -> str:
@@ -88,6 +89,13 @@ class Command(daq.Options):
         return self
 
 
+class SetupStep(Command):
+    """One entry of `setup`."""
+
+    before_safe: bool = False
+    """Send it before every safe value too: it gives remote control, say, or chooses the unit."""
+
+
 class Output(Command):
     """A setting. As with a channel, our value is the device's × `scale` + `offset`."""
 
@@ -128,11 +136,13 @@ class Field(daq.Options):
     text: bool = False
     healthy: Pattern | None = None
     """For text. While it does not match, every number carries a warning."""
+    fault: Pattern | None = None
+    """What a failed sensor shows. It voids this number, or for text, every number."""
 
     @pydantic.model_validator(mode="after")
     def _number_or_text(self) -> Self:
         if self.text:
-            if misplaced := sorted(self.model_fields_set - {"text", "healthy", "long_name"}):
+            if misplaced := sorted(self.model_fields_set - _KEYS_OF_TEXT):
                 raise ValueError(f"text has no {misplaced[0]}")
         elif self.healthy is not None:
             raise ValueError("healthy needs text = true")
@@ -150,7 +160,7 @@ class TextOptions(Query):
     terminator: Terminator = "\r\n"
     reply_terminator: Terminator | None = None
     identity: Query | None = None
-    setup: list[Command] = pydantic.Field(default_factory=list)
+    setup: list[SetupStep] = pydantic.Field(default_factory=list)
     outputs: dict[daq.ChannelName, Output] = pydantic.Field(default_factory=dict)
     refusal: Pattern | None = None
     """The device's reply to a command that it does not carry out."""

@@ -63,7 +63,8 @@ class Thermo42i(nox.NoxAnalyser):
 
     async def identify(self) -> Identity:
         # This comes first, so that silence to the next command is not that of a dead line.
-        await self._gas("nox")
+        if await self._clink.answer("nox") == "bad cmd":
+            raise daq.ProtocolError("the analyser refuses 'nox'. Is it a 42i or a 42C?")
         self._clink.pause, program = _C_SERIES_PAUSE, None
         with contextlib.suppress(daq.NoReplyError):  # an old 42C does not answer this
             program = await self._clink.ask("program no", "[ -~]+")
@@ -120,6 +121,12 @@ class Thermo42i(nox.NoxAnalyser):
 
     async def select(self, mode: str) -> None:
         if objection := await self._clink.set(mode):
+            raise RefusedError(f"the analyser answers 'set {mode}' with {objection!r}")
+
+    async def force(self, mode: str, before: str | None) -> None:
+        if not self._i_series:
+            self._clink.pause = _C_SERIES_PAUSE
+        if objection := await self._clink.force(mode):
             raise RefusedError(f"the analyser answers 'set {mode}' with {objection!r}")
 
     async def _gas(self, gas: str) -> tuple[float, str]:

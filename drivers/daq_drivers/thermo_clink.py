@@ -3,8 +3,10 @@
 import re
 
 from daq import Clock, Link, ProtocolError
+from daq.core.link import Parser
 
 _STRAY = b"\x80\xff\0\r\n "  # the C series puts 0x80 or 0xFF around its replies
+_REPLY_TIME = 0.1  # s; enough for a short command and its reply at 9600 baud
 _SUM = re.compile(rb"(.*)[\n\x80]sum ([0-9a-fA-F]{4})", re.DOTALL)
 _REFUSAL = re.compile(
     r"bad cmd|can't, [ -~]+|[ -~]*feature not enabled[ -~]*|too high|too low|invalid string"
@@ -44,12 +46,14 @@ class CLink:
         self.pause = 0.0
         """Seconds to wait before each command."""
 
-    async def answer(self, command: str, extra_time: float = 0.0) -> str:
+    async def answer(
+        self, command: str, extra_time: float = 0.0, take: Parser[bytes] = take_frame
+    ) -> str:
         """What follows the echo of the command."""
         if self.pause:
             await self._clock.sleep(self.pause)
         request, timeout = self._address + self._link.encode(command), self._link.line.timeout
-        frame = await self._link.exchange(request, take_frame, timeout + extra_time)
+        frame = await self._link.exchange(request, take, timeout + extra_time)
         reply = unwrap(frame, needs_sum=self.needs_sum)
         if not (match := re.fullmatch(rf"(?is){re.escape(command)}(?:[ \n]+(.*))?", reply)):
             raise ProtocolError(f"{command!r} got the unexpected reply {reply[:60]!r}")
@@ -79,8 +83,22 @@ class CLink:
             return objection
         return await self._set(what)
 
-    async def _set(self, what: str) -> str | None:
-        answer = await self.answer(f"set {what}")
+    async def force(self, what: str) -> str | None:
+        """Like `set`, but no reply is needed for the setting to go out."""
+
+        def take_own(buffer: bytearray) -> bytes | None:
+            while (frame := take_frame(buffer)) is not None:
+                if frame.lower().startswith(f"set {what}".encode()):
+                    return frame
+            return None
+
+        await self._link.send(self._address + self._link.encode("set mode remote"))
+        if not self.pause:
+            await self._clock.sleep(_REPLY_TIME)
+        return await self._set(what, take_own)
+
+    async def _set(self, what: str, take: Parser[bytes] = take_frame) -> str | None:
+        answer = await self.answer(f"set {what}", take=take)
         if not re.fullmatch("[ -~]+", answer):
             raise ProtocolError(f"'set {what}' got the unexpected answer {answer!r}")
         return None if answer == "ok" else answer

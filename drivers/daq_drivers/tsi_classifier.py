@@ -1,8 +1,9 @@
 """TSI electrostatic classifiers. Alone they select one size; the `smps` driver makes them scan."""
 
+import contextlib
 import re
 from abc import abstractmethod
-from typing import Literal
+from typing import Any, Literal
 
 import pydantic
 
@@ -32,6 +33,9 @@ class Classifier(Driver):
     @abstractmethod
     async def read(self) -> Sample:
         """What it measures, with its health as flags."""
+
+    def learnt(self) -> dict[str, Any]:
+        return {}
 
     async def take_control(self) -> None:
         """Make it follow our voltage."""
@@ -72,6 +76,15 @@ class Tsi3080(Classifier):
     async def write(self, setting: str, value: float) -> None:
         if setting == VOLTAGE.name and not self._in_control:
             await self.take_control()
+        await self._set(setting, value)
+
+    async def write_safe(self, setting: str, value: float) -> None:
+        if setting == VOLTAGE.name:
+            with contextlib.suppress(ProtocolError):  # its reply must not hold the voltage up
+                await self.link.drain(self.link.encode("SVMP"))
+        await self._set(setting, value)
+
+    async def _set(self, setting: str, value: float) -> None:
         await self.command(f"{'SHV' if setting == VOLTAGE.name else 'SQS'}{value:.1f}")
 
     async def read_back(self, setting: str) -> float:

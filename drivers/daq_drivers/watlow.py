@@ -1,169 +1,27 @@
-"""Watlow F4 and F4T chamber controllers: loop 1 is temperature, and loop 2 humidity."""
+"""Watlow F4 and F4T chamber controllers."""
 
-import math
-from abc import abstractmethod
-from typing import Annotated, ClassVar
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Annotated
 
 import pydantic
 
 import daq
-from daq import Channel, Driver, Flag, Identity, ProtocolError, RefusedError, Sample, Setting
-from daq.links.modbus import INT16, Modbus, ModbusOptions, Number, Protocol, WordOrder, modbus_line
-from daq_drivers.degrees import Degrees, Scale, possible
-
-_LOOPS = (("temperature", "degC"), ("humidity", "%"))
-_SETTINGS = (("temperature_c", -200.0, 1000.0), ("humidity_percent", 0.0, 100.0))
-_LOOP_OF = {name: loop for loop, (name, _, _) in enumerate(_SETTINGS)}
-_Address = Annotated[int, pydantic.Field(ge=0, le=65534)]
+from daq import Channel, Flag, Identity, ProtocolError
+from daq.links.modbus import INT16, Number, Protocol, WordOrder
+from daq_drivers import watlow_health
+from daq_drivers.degrees import Scale
+from daq_drivers.watlow_base import QUANTITIES, Address, LoopReading, Watlow, WatlowOptions
 
 
-class _Options(ModbusOptions):
-    humidity: bool = False
-    events: dict[daq.ChannelName, Annotated[int, pydantic.Field(ge=1, le=8)]] = pydantic.Field(
-        default_factory=dict
-    )
-    degrees: Degrees | None = None
-    """In the place of the controller's unit register."""
-
-    @pydantic.field_validator("events")
-    @classmethod
-    def _distinct(cls, events: dict[str, int]) -> dict[str, int]:
-        if len(set(events.values())) < len(events):
-            raise ValueError("an event output has two names")
-        if taken := sorted(set(events) & set(_LOOP_OF)):
-            raise ValueError(f"{taken[0]} is the name of a set point")
-        return events
+def _error_channels(loops: Iterable[int]) -> list[Channel]:
+    return [Channel(f"{QUANTITIES[loop]}_error", "1", "the input's error code") for loop in loops]
 
 
-class _Watlow(Driver):
-    """What the models share. Loops count from 0 here."""
-
-    options: _Options
-    interval = 10.0
-    model: ClassVar[str]
-    off_on: ClassVar[tuple[int, int]]
-    number: Number
-
-    def __init__(self, link: daq.Link, options: _Options, clock: daq.Clock) -> None:
-        super().__init__(link, options, clock)
-        self.modbus = Modbus(link, options)
-        self.loops = range(1 + options.humidity)
-        self.scales: list[Scale] = []
-        self.channels = [
-            Channel(name + suffix, units)
-            for name, units in _LOOPS[: len(self.loops)]
-            for suffix in ("", "_set_point")
-        ] + [Channel(name, "1", f"event output {n}") for name, n in options.events.items()]
-        self._declare([0.0 for _ in self.loops])
-
-    @classmethod
-    def line_for(cls, options: _Options) -> daq.LineSettings:
-        return modbus_line(options.protocol)
-
-    @abstractmethod
-    async def read_scales(self) -> list[Scale]:
-        """The scale of each loop."""
-
-    @abstractmethod
-    async def read_loops(self) -> tuple[list[tuple[float, float]], dict[str, int | None], Flag]:
-        """Each loop's raw value and working set point; the status channels, and their flags."""
-
-    @abstractmethod
-    async def override(self, loop: int) -> str | None:
-        """What keeps a loop from following its set point, if anything does."""
-
-    @abstractmethod
-    def set_point_register(self, loop: int) -> int:
-        """Where a loop's set point is written."""
-
-    @abstractmethod
-    def event_register(self, event: int) -> int:
-        """Where an event output is switched."""
-
-    def _declare(self, tolerances: list[float]) -> None:
-        self.settings = [
-            Setting(*setting, tolerance)
-            for setting, tolerance in zip(_SETTINGS, tolerances, strict=False)
-        ] + [Setting(name, 0, 1, switch=True) for name in self.options.events]
-
-    async def in_fahrenheit(self, register: int, codes: dict[int, Degrees]) -> bool:
-        """The unit that the rig's file states, or else the one in `register`."""
-        if self.options.degrees:
-            return self.options.degrees == "F"
-        code = await self.modbus.read_optional(register)
-        if code not in codes:
-            raise ProtocolError(
-                f"the unit register {register} {'is missing' if code is None else f'holds {code}'}"
-                f'. If this is a {self.model}, state degrees = "C" or "F".'
-            )
-        return codes[code] == "F"
-
-    async def identify(self) -> Identity:
-        self.scales = await self.read_scales()
-        whole = self.number.type != "float32"
-        self._declare([scale.step / 2 if whole else 0.005 for scale in self.scales])
-        self.attributes = {"device_degrees": "F" if self.scales[0].fahrenheit else "C"}
-        if whole:
-            self.attributes = {**self.attributes, "decimals": self.scales[0].decimals}
-        return Identity(self.model)
-
-    async def _check_scales(self) -> None:
-        # One key press changes the unit, and nothing in the values would show it.
-        if await self.read_scales() != self.scales:
-            raise ProtocolError("its temperature unit or decimal places were changed at the panel")
-
-    async def read(self) -> Sample:
-        loops, status, health = await self.read_loops()
-        values: dict[str, float | None] = dict(status)
-        flags: dict[str, int] = {}
-        for (name, _), scale, (raw, set_point) in zip(_LOOPS, self.scales, loops, strict=False):
-            values[name], values[f"{name}_set_point"] = scale.value(raw), scale.value(set_point)
-            flags[name] = health | _range_flags(name, raw, scale)
-            flags[f"{name}_set_point"] = _range_flags(name, set_point, scale)
-        for name in self.options.events:
-            values[name] = await self.read_back(name)
-        await self._check_scales()
-        return Sample(values, channel_flags=flags)
-
-    async def write(self, setting: str, value: float) -> None:
-        if setting in self.options.events:
-            register = self.event_register(self.options.events[setting])
-            await self.modbus.write(register, [self.off_on[bool(value)]])
-            return
-        await self._check_scales()
-        loop = _LOOP_OF[setting]
-        words = self.number.encode(self.scales[loop].raw(value))
-        await self.modbus.write(self.set_point_register(loop), words)
-        # Asked afterwards, so that a safe value is in place when the override ends.
-        if override := await self.override(loop):
-            raise RefusedError(f"{override} overrides {setting}. End it at the controller.")
-
-    async def read_back(self, setting: str) -> float:
-        if setting in self.options.events:
-            (state,) = await self.modbus.read(self.event_register(self.options.events[setting]))
-            if state not in self.off_on:
-                raise ProtocolError(f"the event output {setting} is neither off nor on: {state}")
-            return self.off_on.index(state)
-        loop = _LOOP_OF[setting]
-        if await self.override(loop):  # the register may hold a safe value that is not in force
-            return math.nan
-        raw = await self.modbus.read_number(self.set_point_register(loop), self.number)
-        return self.scales[loop].value(raw)
-
-
-def _range_flags(quantity: str, raw: float, scale: Scale) -> Flag:
-    value, void = scale.value(raw), Flag.INVALID | Flag.OUT_OF_RANGE
-    if raw in (-32768, 32767):  # the ends of a register are no measurement
-        return void
-    if quantity == "temperature":
-        return Flag.NONE if possible(value) else void
-    return Flag.NONE if 0 <= value <= 100 else Flag.OUT_OF_RANGE if -10 <= value <= 110 else void
-
-
-class WatlowF4(_Watlow):
+class WatlowF4(Watlow):
     """Watlow F4 chamber controller."""
 
-    class Options(_Options):
+    class Options(WatlowOptions):
         pass
 
     model = "Watlow F4"
@@ -174,7 +32,8 @@ class WatlowF4(_Watlow):
     def __init__(self, link: daq.Link, options: Options, clock: daq.Clock) -> None:
         super().__init__(link, options, clock)
         state = Channel("profile_state", "1", "2 while a profile runs, 3 while it is held")
-        self.channels = [*self.channels, state]
+        errors = _error_channels(self.loops if options.check_input_errors else ())
+        self.channels = [*self.channels, state, *errors]
 
     def set_point_register(self, loop: int) -> int:
         return (300, 319)[loop]
@@ -182,40 +41,56 @@ class WatlowF4(_Watlow):
     def event_register(self, event: int) -> int:
         return 2000 + 10 * (event - 1)
 
-    async def read_scales(self) -> list[Scale]:
-        fahrenheit = await self.in_fahrenheit(901, {0: "F", 1: "C"})
-        scales = []
-        for loop in self.loops:
-            (decimals,) = await self.modbus.read(606 + 10 * loop)
-            if decimals > 3:
-                raise ProtocolError(f"input {loop + 1} has {decimals} decimals. Is this an F4?")
-            scales.append(Scale(decimals, fahrenheit and loop == 0))
-        return scales
+    def stated_scale(self, loop: int) -> Scale | None:
+        return None
+
+    async def ask_scale(self, loop: int) -> Scale:
+        fahrenheit = loop == 0 and await self.in_fahrenheit(901, {0: "F", 1: "C"})
+        (decimals,) = await self.modbus.read(606 + 10 * loop)
+        if decimals > 3:
+            raise ProtocolError(f"input {loop + 1} has {decimals} decimals. Is this an F4?")
+        return Scale(decimals, fahrenheit)
 
     async def override(self, loop: int) -> str | None:
         state = await self.modbus.read_optional(self._PROFILE)
         return "a profile" if state in self._ACTIVE else None
 
-    async def read_loops(self) -> tuple[list[tuple[float, float]], dict[str, int | None], Flag]:
+    async def read_loops(self) -> tuple[list[LoopReading], dict[str, int | None]]:
         state = await self.modbus.read_optional(self._PROFILE)
-        loops = []
+        loops, status = [], {"profile_state": state}
         for loop in self.loops:
             working = 4122 + loop if state in self._ACTIVE else self.set_point_register(loop)
-            value = await self.modbus.read_number(100 + 4 * loop, INT16)
-            loops.append((value, await self.modbus.read_number(working, INT16)))
-        return loops, {"profile_state": state}, Flag.NONE
+            value = await self.modbus.read_measurement(100 + 4 * loop, INT16)
+            health = Flag.HEALTH_UNKNOWN
+            if self.options.check_input_errors and value is not None:
+                stated = self.options.stated_error_register(loop)
+                code = await self.modbus.read_optional(101 + 4 * loop if stated is None else stated)
+                status[f"{QUANTITIES[loop]}_error"] = code
+                if code is not None:
+                    health = watlow_health.FAILED if code else Flag.NONE
+            loops.append(LoopReading(value, await self.modbus.read_number(working, INT16), health))
+        return loops, status
 
 
-class WatlowF4T(_Watlow):
+@dataclass
+class _ProvenRegisters:
+    """Error registers that have said "no error", and so are what they were taken for."""
+
+    addresses: set[int] = field(default_factory=set)
+
+
+class WatlowF4T(Watlow):
     """Watlow F4T chamber controller, with data map 1."""
 
-    class Options(_Options):
+    class Options(WatlowOptions):
         protocol: Protocol = "tcp"
         word_order: WordOrder = "low-first"
-        temperature_register: _Address = 2820
-        humidity_register: _Address = 2980
+        temperature_register: Address = 2820
+        humidity_register: Address = 2980
         cascade: bool = False
         alarms: list[Annotated[int, pydantic.Field(ge=1, le=14)]] = pydantic.Field([1])
+        limits: list[Annotated[int, pydantic.Field(ge=1, le=6)]] | None = None
+        """The limit controllers to watch. If this is left out, all that answer are watched."""
 
         @pydantic.field_validator("events")
         @classmethod
@@ -233,13 +108,20 @@ class WatlowF4T(_Watlow):
     options: Options
     model = "Watlow F4T"
     off_on = (62, 63)
-    _NO_ALARM = (61, 88, 12)
+    _INPUT_MODULES = range(27586, 65533)
 
     def __init__(self, link: daq.Link, options: Options, clock: daq.Clock) -> None:
-        super().__init__(link, options, clock)
         self.number = Number("float32", options.word_order)
-        states = [Channel(f"alarm_{n}", "1", f"state code of alarm {n}") for n in options.alarms]
-        self.channels = [*self.channels, *states]
+        super().__init__(link, options, clock)
+        self._measured = (options.temperature_register, options.humidity_register)
+        self._limits = watlow_health.Limits(self.modbus, options.limits)
+        self._proven = self.carried_over(_ProvenRegisters).addresses
+        self.channels = [
+            *self.channels,
+            *(Channel(f"alarm_{n}", "1", f"state code of alarm {n}") for n in options.alarms),
+            *_error_channels(n for n in self.loops if self._error_register(n) is not None),
+            Channel("tripped_limit", "1", "number of the first limit that has tripped, or 0"),
+        ]
 
     def set_point_register(self, loop: int) -> int:
         return 4042 if self.options.cascade and loop == 0 else 2782 + 160 * loop
@@ -247,23 +129,39 @@ class WatlowF4T(_Watlow):
     def event_register(self, event: int) -> int:
         return (16594, 16596, 16598, 16600, 16822, 16824, 16826)[event - 1]
 
-    async def read_scales(self) -> list[Scale]:
+    def _error_register(self, loop: int) -> int | None:
+        """Unless it is stated: that of an input module follows its value, as on the EZ-ZONE."""
+        if not self.options.check_input_errors:
+            return None
+        stated, measured = self.options.stated_error_register(loop), self._measured[loop]
+        return measured + 2 if stated is None and measured in self._INPUT_MODULES else stated
+
+    def stated_scale(self, loop: int) -> Scale | None:
+        if loop == 1:
+            return Scale()
+        return Scale(0, self.options.degrees == "F") if self.options.degrees else None
+
+    async def ask_scale(self, loop: int) -> Scale:
         # Each link has a unit of its own, which need not be that of the display.
         register = 6730 if self.options.protocol == "tcp" else 14080
-        fahrenheit = await self.in_fahrenheit(register, {15: "C", 30: "F"})
-        return [Scale(0, fahrenheit and loop == 0) for loop in self.loops]
+        return Scale(0, loop == 0 and await self.in_fahrenheit(register, {15: "C", 30: "F"}))
 
     async def identify(self) -> Identity:
         identity = await super().identify()
         # With its words swapped, a float is nearly always tiny or huge.
-        for register in (self.set_point_register(0), self.options.temperature_register):
-            raw = await self.modbus.read_number(register, self.number)
-            sensor = register == self.options.temperature_register  # a broken one may be huge
-            if 0 < abs(raw) < 1e-9 or not (sensor or abs(raw) < 1e4):
-                raise ProtocolError(
-                    f"register {register} reads {raw:g}. Check word_order, and that the "
-                    "controller uses data map 1."
-                )
+        register = self.set_point_register(0)
+        raw = await self.modbus.read_number(register, self.number)
+        self.seen.doubt = ""
+        if raw and not 1e-6 < abs(raw) < 1e4:
+            self.seen.doubt = (
+                f"register {register} reads {raw:g}. Check word_order, and that the controller "
+                "uses data map 1."
+            )
+            raise ProtocolError(self.seen.doubt)
+        if not raw:  # zero is the same in either order. A broken sensor may be huge, but not tiny.
+            measured = await self.modbus.read_measurement(self._measured[0], self.number)
+            if measured and abs(measured) < 1e-9:
+                raise ProtocolError(f"its temperature reads {measured:g}. Check word_order.")
         return identity
 
     async def override(self, loop: int) -> str | None:
@@ -274,17 +172,34 @@ class WatlowF4T(_Watlow):
         mode = await self.modbus.read_optional(2814 + 160 * loop)
         return "manual control" if mode == 54 else None
 
-    async def read_loops(self) -> tuple[list[tuple[float, float]], dict[str, int | None], Flag]:
-        options, loops = self.options, []
+    async def read_loops(self) -> tuple[list[LoopReading], dict[str, int | None]]:
+        options, inputs = self.options, []
+        status: dict[str, int | None] = {}
         for loop in self.loops:
-            measured = (options.temperature_register, options.humidity_register)[loop]
+            value = await self.modbus.read_measurement(self._measured[loop], self.number)
+            health = Flag.HEALTH_UNKNOWN
+            if value is not None and (register := self._error_register(loop)) is not None:
+                status[f"{QUANTITIES[loop]}_error"], health = await self._read_error(loop, register)
             working = 4042 if options.cascade and loop == 0 else 2810 + 160 * loop
-            value = await self.modbus.read_number(measured, self.number)
-            loops.append((value, await self.modbus.read_number(working, self.number)))
-        states, health = {}, Flag.NONE
+            inputs.append((value, await self.modbus.read_number(working, self.number), health))
+        common = await watlow_health.device_health(self.modbus)
         for alarm in options.alarms:
-            state = await self.modbus.read_optional(1356 + 100 * (alarm - 1))
-            states[f"alarm_{alarm}"] = state
-            if state not in self._NO_ALARM:
-                health |= Flag.HEALTH_UNKNOWN if state is None else Flag.INSTRUMENT_FAULT
-        return loops, states, health
+            status[f"alarm_{alarm}"], flags = await watlow_health.read_alarm(
+                self.modbus, alarm, relied_on="alarms" in options.model_fields_set
+            )
+            common |= flags
+        tripped, flags = await self._limits.read()
+        status["tripped_limit"] = tripped
+        loops = []
+        for value, set_point, health in inputs:
+            # A failed sensor trips a limit, so only the input's own word can clear it.
+            suspect = Flag.INVALID if tripped and health else Flag.NONE
+            loops.append(LoopReading(value, set_point, health | common | flags | suspect))
+        return loops, status
+
+    async def _read_error(self, loop: int, register: int) -> tuple[int | None, Flag]:
+        code = await self.modbus.read_optional(register)
+        if code == watlow_health.NO_ERROR:
+            self._proven.add(register)
+        trusted = register in self._proven or self.options.stated_error_register(loop) is not None
+        return code, watlow_health.input_health(code, trusted=trusted)

@@ -3,7 +3,7 @@
 import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +16,7 @@ class Device(ABC):
 
     terminator = b"\r"
     """Ends a request."""
-    has_alarm: ClassVar[bool] = True
+    has_alarm: bool = True
     """False if its protocol has no way to report a fault."""
 
     def __init__(self, name: str, chamber: Chamber, table: Mapping[str, Any]) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 from daq_simulators.modbus_unit import (
     COILS,
     DISCRETE_INPUTS,
+    FAILURE,
     HOLDING,
     INPUT,
     NO_ADDRESS,
@@ -14,6 +15,7 @@ from daq_simulators.modbus_unit import (
     RefusalError,
 )
 
+_TABLES = {"coil": COILS, "discrete": DISCRETE_INPUTS, "holding": HOLDING, "input": INPUT}
 _UNCONFIGURED: Mapping[str, Any] = {
     "registers": {
         "temperature": {"address": 0, "type": "int16", "scale": 0.1, "units": "degC"},
@@ -42,15 +44,18 @@ class GenericModbus(ModbusUnit):
     A read-only register in degC, K, %, kPa, hPa or Pa measures the chamber's air. Any other is
     noise around the middle of its valid range, or around 1000 counts. `coils`, `discrete_inputs`
     and `held` (the writable registers) are by address.
+
+    Its alarm breaks every sensor. A value's `status` then shows a fault, and a value without one
+    draws exception 04.
     """
 
-    has_alarm = False
     functions = (1, 2, 3, 4, 5, 6, 16)
 
     def power_on(self) -> None:
         configured = {"registers", "coils", "discrete_inputs"} & set(self.table)
         points = self.table if configured else _UNCONFIGURED
         self._entries = list(points.get("registers", {}).values())
+        self.has_alarm = bool(self._sensors())
         self._coil_names = {address: name for name, address in points.get("coils", {}).items()}
         self.coils = dict.fromkeys(self._coil_names, 0)
         self.discrete_inputs = dict.fromkeys(points.get("discrete_inputs", {}).values(), 0)
@@ -94,7 +99,30 @@ class GenericModbus(ModbusUnit):
                 if own == table and address - 1 <= entry["address"] < address + count:
                     found.update(enumerate(_words(entry, self._measure(entry)), entry["address"]))
             found |= self.held if table == HOLDING else {}
-        return [found[at] for at in range(address, address + count)]
+        wanted, statuses = range(address, address + count), self._statuses(table)
+        for entry in self._sensors() if self.alarm else ():
+            asked = _TABLES[entry.get("table", "holding")] == table and entry["address"] in wanted
+            if asked and "status" not in entry and entry["address"] not in statuses:
+                raise RefusalError(FAILURE)
+        found = found | statuses
+        return [found[at] for at in wanted]
+
+    def _sensors(self) -> list[Mapping[str, Any]]:
+        return [entry for entry in self._entries if not entry.get("writable")]
+
+    def _statuses(self, table: int) -> dict[int, int]:
+        """The status words or bits in one table, by address."""
+        words: dict[int, int] = {}
+        for entry in self._entries:
+            status = entry.get("status")
+            if status and _TABLES[status.get("table", entry.get("table", "holding"))] == table:
+                mask = status.get("mask", 0xFFFF) & (1 if table <= DISCRETE_INPUTS else 0xFFFF)
+                healthy = status.get("healthy", 0)
+                healthy = healthy if isinstance(healthy, list) else [healthy]
+                faults = (n for n in range(mask + 1) if n & mask == n and n not in healthy)
+                bits = next(faults) if self.alarm else healthy[0]
+                words[status["address"]] = words.get(status["address"], 0) & ~mask | bits
+        return words
 
     def store(self, table: int, address: int, values: Sequence[int]) -> None:
         target, new = self.coils if table == COILS else self.held, dict(enumerate(values, address))

@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 from daq_simulators.chamber import Chamber
 from daq_simulators.device import Device
 
-NO_FUNCTION, NO_ADDRESS, BAD_VALUE = 1, 2, 3
+NO_FUNCTION, NO_ADDRESS, BAD_VALUE, FAILURE = 1, 2, 3, 4
 COILS, DISCRETE_INPUTS, HOLDING, INPUT = 1, 2, 3, 4
 """The tables, by the function that reads them."""
 

@@ -51,7 +51,7 @@ class PanasonicKT4(ModbusUnit):
             return [self._counts(_HOTTEST + 50 if self.alarm else measured)]
         if address == (0x0002 if own_map else 0x0044):
             return [_INPUT_TYPES.get((self.decimals, self.fahrenheit), 0x1E)]
-        if address == 0x0085 and not own_map:
+        if address == self.table.get("status_register", None if own_map else 0x0085):
             heating = self.set_point > self.chamber.temperature()
             return [_OVER_SCALE if self.alarm else _HEATING * heating]
         raise RefusalError(NO_ADDRESS)

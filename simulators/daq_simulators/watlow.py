@@ -63,9 +63,11 @@ class _Watlow(ModbusUnit):
 
 
 class WatlowF4(_Watlow):
-    """In tenths of °C, unless `decimals` or `fahrenheit` is changed."""
+    """In tenths of °C, unless `decimals` or `fahrenheit` is changed.
 
-    has_alarm = False  # how it reports a broken sensor is not known
+    Its alarm is an error of input 1, which leaves a plausible temperature.
+    """
+
     event_registers = tuple(range(2000, 2080, 10))
     off_on = (0, 1)
 
@@ -83,6 +85,8 @@ class WatlowF4(_Watlow):
             loop = int(address == 319)
             return round(self._shown(loop, self.set_points[loop]) * 10.0**self.decimals)
         setup = {200: 0, 606: self.decimals, 616: self.decimals, 901: int(not self.fahrenheit)}
+        setup[self.table.get("temperature_error_register", 101)] = int(self.alarm)
+        setup[self.table.get("humidity_error_register", 105)] = 0
         return (setup | self._event_words())[address]
 
     def store(self, table: int, address: int, values: Sequence[int]) -> None:
@@ -93,7 +97,11 @@ class WatlowF4(_Watlow):
 
 
 class WatlowF4T(_Watlow):
-    """In °F, unless `fahrenheit` is changed. Its alarm shows in every alarm block."""
+    """In °F, unless `fahrenheit` is changed. It has one limit, or those of its table.
+
+    Its alarm is an open temperature sensor, which leaves a plausible value and trips the limits.
+    An alarm block is switched off, as shipped, unless the table names it.
+    """
 
     default_protocol = "tcp"
     event_registers = (16594, 16596, 16598, 16600, 16822, 16824, 16826)
@@ -117,11 +125,29 @@ class WatlowF4T(_Watlow):
                 loop = (self._SET_POINTS | self._WORKING)[address]
                 value = self._shown(loop, self.set_points[loop])
             return struct.unpack(">HH", struct.pack(">f", value))[:: self._order]
-        words = dict.fromkeys(range(1356, 2756, 100), 37 if self.alarm else 61)
+        words = self._health_words()
         words[6730 if self.protocol == "tcp" else 14080] = 30 if self.fahrenheit else 15
         words |= {1328: 15, 16568: 62, 2814: 10, 2974: 10}  # the display has its own unit
         words |= self._event_words()
         return [words[at] for at in range(address, address + count)]
+
+    def _health_words(self) -> dict[int, int]:
+        error = 65 if self.alarm else 61
+        words = {90: 138}
+        for block in range(14):
+            in_use = block + 1 in self.table.get("alarms", ())
+            words[1330 + 100 * block] = 76 if in_use else 62
+            words[1356 + 100 * block] = 28 if in_use and self.alarm else 61
+        for limit in self.table.get("limits", (1,)):
+            state = (28, 32, error) if self.alarm else (61, 1667, error)
+            registers = (first + 60 * (limit - 1) for first in (11250, 11264, 11288))
+            words.update(zip(registers, state, strict=True))
+        for address, loop in self._inputs.items():
+            if address >= 27586:  # an input module
+                words[address + 2] = 61 if loop else error
+        words[self.table.get("temperature_error_register", 27588)] = error
+        words[self.table.get("humidity_error_register", 28908)] = 61
+        return words
 
     def store(self, table: int, address: int, values: Sequence[int]) -> None:
         if len(values) == 2:

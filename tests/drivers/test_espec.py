@@ -62,7 +62,8 @@ async def test_an_alarm_is_a_warning_whether_or_not_its_code_is_given(codes):
     ]
     async with scripted(TABLE, script) as chamber:
         sample = await chamber.read()
-    assert sample.channel_flags == dict.fromkeys(["temperature", "humidity"], Flag.INSTRUMENT_FAULT)
+    unsure = Flag.INSTRUMENT_FAULT | Flag.HEALTH_UNKNOWN
+    assert sample.channel_flags == dict.fromkeys(["temperature", "humidity"], unsure)
     assert (sample.values["alarms"], sample.values["alarm_codes"]) == (2, codes)
     assert math.isnan(sample.values["humidity_set_point"])
 

@@ -14,10 +14,11 @@ F4, F4T = {"driver": "watlow-f4"}, {"driver": "watlow-f4t"}
 FULL = {"address": "tcp://oven.example:502", "humidity": True, "events": {"running": 1}}
 TENTHS_OF_F = [holds(901, "0000"), holds(606, "0001")]
 IN_F = holds(6730, "001E")
-F4T_HELLO = [IN_F, holds(2782, "0000 429A"), holds(2820, "CCCD 4292")]  # 77 and 73.4 °F
+F4T_HELLO = [IN_F, holds(2782, "0000 429A")]  # 77 °F
+INPUTS = {"temperature_register": 27586, "humidity_register": 28906}
 
 
-@pytest.mark.parametrize("table", [F4, F4T], ids=["f4", "f4t"])
+@pytest.mark.parametrize("table", [F4, F4T | INPUTS], ids=["f4", "f4t"])
 def test_conformance(table):
     settings = {
         "temperature_c": {"minimum": 5, "maximum": 60, "initial": 23.2, "safe": 20},
@@ -29,8 +30,8 @@ def test_conformance(table):
 
 async def test_f4_converts_temperature_but_not_humidity():
     scales = [*TENTHS_OF_F, holds(616, "0000")]
-    poll = [holds(200, "0000"), holds(100, "FFD8"), holds(300, "0302")]
-    poll += [holds(104, "002D"), holds(319, "0032"), holds(2020, "0001")]
+    poll = [holds(200, "0000"), holds(100, "FFD8"), holds(101, "0000"), holds(300, "0302")]
+    poll += [holds(104, "002D"), holds(105, "0000"), holds(319, "0032"), holds(2020, "0001")]
     table = {**F4, "humidity": True, "events": {"purge": 3}}
     async with scripted(table, over_rtu([*scales, *poll, *scales])) as f4:
         await f4.identify()
@@ -43,6 +44,8 @@ async def test_f4_converts_temperature_but_not_humidity():
             "humidity_set_point": 50,
             "purge": 1,
             "profile_state": 0,
+            "temperature_error": 0,
+            "humidity_error": 0,
         }
     )
     assert not any(sample.channel_flags.values())
@@ -50,7 +53,7 @@ async def test_f4_converts_temperature_but_not_humidity():
 
 async def test_f4_profile_gives_the_set_point_and_overrides_ours():
     running = holds(200, "0002")
-    poll = [running, holds(100, "7FFF"), holds(4122, "0410"), *TENTHS_OF_F]
+    poll = [running, holds(100, "7FFF"), holds(101, "0000"), holds(4122, "0410"), *TENTHS_OF_F]
     write = [*TENTHS_OF_F, ("01 06 012C 0302",) * 2, running]
     async with scripted(F4, over_rtu([*TENTHS_OF_F, *poll, running, *write])) as f4:
         await f4.identify()
@@ -64,7 +67,7 @@ async def test_f4_profile_gives_the_set_point_and_overrides_ours():
 
 async def test_a_unit_changed_at_the_panel_gives_no_value_and_no_write():
     in_c = [holds(901, "0001"), holds(606, "0001")]
-    poll = [holds(200, None), holds(100, "00E6"), holds(300, "00E6")]
+    poll = [holds(200, None), holds(100, "00E6"), holds(101, "0000"), holds(300, "00E6")]
     async with scripted(F4, over_rtu([*TENTHS_OF_F, *poll, *in_c, *in_c])) as f4:
         await f4.identify()
         with pytest.raises(ProtocolError, match="changed at the panel"):
@@ -73,17 +76,16 @@ async def test_a_unit_changed_at_the_panel_gives_no_value_and_no_write():
             await f4.write("temperature_c", 60)
 
 
-@pytest.mark.parametrize(
-    ("state", "flag"), [("003D", 0), ("0025", Flag.INSTRUMENT_FAULT), (None, Flag.HEALTH_UNKNOWN)]
-)
-async def test_f4t_reads_floats_low_word_first(state, flag):
-    poll = [holds(2820, "CCCD 4292"), holds(2810, "0000 429A"), holds(1356, state), IN_F]
-    async with scripted(F4T, over_tcp([*F4T_HELLO, *poll])) as f4t:
+async def test_f4t_reads_floats_low_word_first():
+    poll = [holds(27586, "CCCD 4292"), holds(27588, "003D"), holds(2810, "0000 429A")]
+    poll += [holds(90, "008A"), holds(1356, "003D"), IN_F]
+    table = {**F4T, "temperature_register": 27586, "limits": []}
+    async with scripted(table, over_tcp([*F4T_HELLO, *poll])) as f4t:
         await f4t.identify()
         sample = await f4t.read()
     assert sample.values["temperature"] == pytest.approx(23)
     assert sample.values["temperature_set_point"] == pytest.approx(25)
-    assert sample.channel_flags["temperature"] == flag
+    assert not sample.channel_flags["temperature"]
 
 
 @pytest.mark.parametrize(
@@ -123,6 +125,7 @@ async def test_f4t_writes():
         ([holds(14080, "0000")], "state degrees"),
         ([holds(14080, "000F"), holds(2782, "429A 0000")], "word_order"),
         ([holds(14080, "000F"), holds(2782, "4292 CCCD")], "word_order"),
+        ([holds(14080, "000F"), holds(2782, "0000 0000"), holds(2820, "429A 0000")], "word_order"),
     ],
 )
 async def test_f4t_guesses_neither_unit_nor_word_order(script, advice):
