@@ -42,6 +42,9 @@ class Alicat(Device):
         lines = self._execute(text[1:].strip())
         return "".join(f"{line}\r" for line in lines).encode("latin-1")
 
+    def true_setting(self, name: str) -> float:
+        return self.set_point
+
     def _execute(self, command: str) -> list[str]:
         if command == "??D*":
             return self._layout()

@@ -54,6 +54,18 @@ class Device(ABC):
         index = digits[len(digits) // 2] if digits else len(reply) - len(reply.lstrip())
         return reply[:index] + b"\xa7" + reply[index + 1 :]
 
+    def refusal_of(self, request: bytes) -> bytes:
+        """The reply to a question that the device cannot answer; empty for none."""
+        return b"?" + self.terminator
+
+    def gist_of(self, request: bytes) -> bytes:
+        """A request without what differs each time that it is sent, such as a running number."""
+        return request
+
+    def true_setting(self, name: str) -> float | None:
+        """The value in force of one of its driver's settings, or None if it does not tell."""
+        return None
+
     @abstractmethod
     def respond(self, request: bytes) -> bytes:
         """The reply with its terminator; empty for none."""

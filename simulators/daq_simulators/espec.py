@@ -1,5 +1,6 @@
 """An ESPEC chamber. While it runs, the simulated chamber's climate follows its set points."""
 
+import math
 import re
 
 from daq_simulators.device import Device
@@ -42,6 +43,16 @@ class Espec(Device):
             reply = f"OK:{text}"
             self._control()
         return reply.encode("latin-1") + self.terminator
+
+    def refusal_of(self, request: bytes) -> bytes:
+        return b"NA:CHB NOT READY" + self.terminator
+
+    def true_setting(self, name: str) -> float:
+        if name == "running":
+            return float(self.mode == "CONSTANT")
+        if name == "temperature_c":
+            return self.temperature_set_point
+        return math.nan if self.humidity_set_point is None else self.humidity_set_point
 
     def _monitor(self, command: str) -> str:
         match command:

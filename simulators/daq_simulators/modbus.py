@@ -67,6 +67,18 @@ class GenericModbus(ModbusUnit):
         for name in self._coil_names.values():
             self.chamber.set_switch(self.name, name, 0.0)
 
+    def true_setting(self, name: str) -> float:
+        if name in self.table.get("coils", {}):
+            return float(self.coils[self.table["coils"][name]])
+        entry = self.table["registers"][name]
+        words = [self.held[entry["address"] + n] for n in range(len(_words(entry, 0)))]
+        ordered = words[::-1] if entry.get("word_order") == "low-first" else words
+        data = b"".join(word.to_bytes(2) for word in ordered)
+        raw = int.from_bytes(data, signed=entry["type"].startswith("int"))
+        if entry["type"] == "float32":
+            (raw,) = struct.unpack(">f", data)
+        return float(raw * entry.get("scale", 1) + entry.get("offset", 0))
+
     @staticmethod
     def _raw(entry: Mapping[str, Any], value: float) -> float:
         return float((value - entry.get("offset", 0)) / entry.get("scale", 1))

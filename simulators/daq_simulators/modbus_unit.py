@@ -96,6 +96,15 @@ class ModbusUnit(Device):
         except (RefusalError, KeyError) as error:
             code = NO_ADDRESS if isinstance(error, KeyError) else error.args[0]
             reply = bytes([self.unit, body[1] | 0x80, code])
+        return self._wrap(request, reply)
+
+    def refusal_of(self, request: bytes) -> bytes:
+        return self._wrap(request, bytes([self.unit, self._unwrap(request)[1] | 0x80, FAILURE]))
+
+    def gist_of(self, request: bytes) -> bytes:
+        return self._unwrap(request)
+
+    def _wrap(self, request: bytes, reply: bytes) -> bytes:
         if self.protocol == "tcp":
             return request[:4] + len(reply).to_bytes(2) + reply
         if self.protocol == "ascii":

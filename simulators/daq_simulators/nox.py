@@ -35,6 +35,9 @@ class NoxAnalyser(Device):
         """The NO and NO2 in the reaction cell, in ppb."""
         self.cell_time = self.seconds()
 
+    def true_setting(self, name: str) -> float:
+        return float(self.mode == name)
+
     def admitted(self) -> Array:
         """The true NO and NO2 that the valves let in, in ppb."""
         if self.mode == "sample":

@@ -38,6 +38,9 @@ class PanasonicKT4(ModbusUnit):
         self._wafer, self._since = max(air, lagged), now
         return self._wafer
 
+    def true_setting(self, name: str) -> float:
+        return self.set_point
+
     def _counts(self, celsius: float) -> int:
         shown = celsius * 9 / 5 + 32 if self.fahrenheit else celsius
         return max(-32768, min(32767, round(shown * 10.0**self.decimals)))

@@ -7,6 +7,7 @@ from typing import Literal, cast
 from daq_simulators.device import Device
 
 Fault = Literal["late", "split", "partial", "garbled", "drop"]
+Failure = Literal["silent", "garbled", "refused"]
 _LONGEST_REQUEST = 4096
 _PAUSE = 0.03  # real seconds between two pieces
 
@@ -21,6 +22,8 @@ class Server:
         """While true, requests are lost, as with a pulled serial cable."""
         self.replies = 0
         """How many requests have had a reply."""
+        self.failure_of: Callable[[bytes], Failure | None] | None = None
+        """Hears the gist of each request, and says how its reply fails. The device still obeys."""
         self._fault: tuple[Fault, int, Callable[[], object]] | None = None
         self._overdue = b""
 
@@ -63,8 +66,21 @@ class Server:
         overdue, self._overdue = self._overdue, b""
         client.write(overdue)
         for device in self.devices:
-            if reply := device.respond(request):
+            if reply := self._reply(device, request):
                 self._send(device, reply, client, delayed=bool(overdue))
+
+    def _reply(self, device: Device, request: bytes) -> bytes:
+        reply = device.respond(request)
+        if not reply or self.failure_of is None:
+            return reply
+        match self.failure_of(device.gist_of(request)):
+            case "silent":
+                return b""
+            case "garbled":
+                return device.garble(reply)
+            case "refused":
+                return device.refusal_of(request)
+        return reply
 
     def _send(self, device: Device, reply: bytes, client: asyncio.Transport, delayed: bool) -> None:
         fault = None

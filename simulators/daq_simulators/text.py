@@ -21,7 +21,8 @@ class GenericText(Device):
     def power_on(self) -> None:
         table: Mapping[str, Any] = self.table if "query" in self.table else _BARE
         self.terminator = table.get("terminator", "\r\n").encode("latin-1")
-        self._reply_end = table.get("reply_terminator", "").encode("latin-1") or self.terminator
+        reply_end: str = table.get("reply_terminator", "")
+        self._reply_end = reply_end.encode("latin-1") or self.terminator
         self._outputs: Mapping[str, Any] = table.get("outputs", {})
         self.replies: dict[str, str] = {}
         """What each query and set-up command draws now."""
@@ -29,6 +30,7 @@ class GenericText(Device):
             self.replies[step["command"]] = self._example(step, f".setup.{index}")
         if "identity" in table:
             self.replies[table["identity"]["query"]] = self._example(table["identity"], ".identity")
+        self._taken: dict[str, str] = {}
         self._acknowledgements = {}
         for name, output in self._outputs.items():
             self._acknowledgements[name] = self._example(output, f".outputs.{name}")
@@ -49,12 +51,24 @@ class GenericText(Device):
         reply = self.replies[text] if text in self.replies else self._set(text)
         return reply.encode("latin-1") + self._reply_end if reply else b""
 
+    def refusal_of(self, request: bytes) -> bytes:
+        return b"ERROR" + self._reply_end
+
+    def true_setting(self, name: str) -> float | None:
+        output, taken = self._outputs[name], self._taken.get(name)
+        if taken is None:
+            return None
+        if "switch" in output:
+            return float(output["switch"].index(taken))
+        return float(float(taken) * output.get("scale", 1) + output.get("offset", 0))
+
     def _set(self, request: str) -> str:
         for name, output in self._outputs.items():
             before, after = map(re.escape, re.split(r"\{value[^}]*\}", output["command"]))
             words = "|".join(map(re.escape, output.get("switch", [])))
             number = r"[+-]?\d+\.?\d*"
             if sent := re.fullmatch(f"{before}({words or number}){after}", request):
+                self._taken[name] = sent[1]
                 self._remember(output["read_back"], sent[1], is_word=bool(words))
                 return self._acknowledgements[name]
         return ""

@@ -61,6 +61,13 @@ class Thermo42i(NoxAnalyser):
         self.catch_up()
         checksums = self.checksums  # a change of format shows from the next reply on
         answer = self._answer(request.decode("latin-1").lower()) or "bad cmd"
+        return self._frame(request, answer, checksums)
+
+    def refusal_of(self, request: bytes) -> bytes:
+        command = request[1:] if request[:1] >= b"\x80" else request
+        return self._frame(command, "data not valid", self.checksums)
+
+    def _frame(self, request: bytes, answer: str, checksums: bool) -> bytes:
         reply = request + (answer if answer[0] == "\n" else f" {answer}").encode("latin-1")
         reply += b"*" * self.layout_changed
         return reply + (b"\nsum %04x\r" % (sum(reply) & 0xFFFF) if checksums else b"\r")

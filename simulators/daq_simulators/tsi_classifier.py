@@ -64,6 +64,14 @@ class Classifier(Device):
         """On the rod."""
         return self._history[-1][1]
 
+    def true_setting(self, name: str) -> float:
+        if name == "sheath_flow_l_min":
+            return self.set_sheath
+        return self.set_voltage if self.follows_us else math.nan
+
+    def refusal_of(self, request: bytes) -> bytes:
+        return b"ERROR\r"
+
     def sheath(self) -> float:
         """The true flow, in L/min."""
         since, flow = self._blower

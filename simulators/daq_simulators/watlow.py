@@ -35,6 +35,11 @@ class _Watlow(ModbusUnit):
             humidity = self.set_points[1] if self.table.get("humidity") else None
             self.chamber.set_climate(self.set_points[0], humidity)
 
+    def true_setting(self, name: str) -> float:
+        if event := self.table.get("events", {}).get(name):
+            return float(self.events[event])
+        return self.set_points[name == "humidity_percent"]
+
     def _shown(self, loop: int, value: float) -> float:
         return value * 9 / 5 + 32 if self.fahrenheit and loop == 0 else value
 
