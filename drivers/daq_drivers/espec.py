@@ -188,10 +188,14 @@ class Espec(Driver):
         """The reply, or a refusal. The controller then needs a `pause` before the next command."""
         await self.clock.sleep_until(self._ready)
         prefix = "" if self.options.unit is None else f"{self.options.unit},"
+        sent, unanswered = self.clock.monotonic(), False
         try:
             return await self.link.query(prefix + command, f"NA:[ -~]*|{expect}")
+        except daq.NoReplyError:
+            unanswered = True  # the wait for the reply counts as the pause
+            raise
         finally:
-            self._ready = self.clock.monotonic() + round(pause * 1e6)
+            self._ready = (sent if unanswered else self.clock.monotonic()) + round(pause * 1e6)
 
 
 def _number(field: str) -> float:

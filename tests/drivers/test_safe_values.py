@@ -5,7 +5,7 @@ import math
 
 import pytest
 
-from daq import DaqError, Flag, ProtocolError, RefusedError
+from daq import DaqError, Flag, NoReplyError, ProtocolError, RefusedError
 from daq.testing import scripted
 from support.modbus import Registers, holds, over_rtu, over_tcp
 from support.wired import Wired
@@ -227,6 +227,22 @@ async def test_an_espec_confirms_its_set_point_without_a_sensor_but_not_under_a_
     async with scripted({"driver": "espec"}, script) as chamber:
         assert await chamber.read_back("temperature_c") == 23
         assert math.isnan(await chamber.read_back("temperature_c"))
+
+
+async def test_an_espec_s_wait_for_a_reply_counts_as_its_pause():
+    script = [(b"MODE,STANDBY\r\n", b""), (b"TEMP,S23.0\r\n", b"OK:TEMP\r\n")]
+    async with scripted({"driver": "espec"}, script) as chamber:
+        query = chamber.link.query
+
+        async def slow_query(*arguments):
+            await chamber.clock.sleep(1)
+            return await query(*arguments)
+
+        chamber.link.query, began = slow_query, chamber.clock.monotonic()
+        with pytest.raises(NoReplyError):
+            await chamber.write_safe("running", 0)
+        await chamber.write_safe("temperature_c", 23)
+        assert chamber.clock.monotonic() - began == 2_000_000
 
 
 @pytest.mark.parametrize("driver", ["thermo-42i", "teledyne-200"])
