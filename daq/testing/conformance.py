@@ -16,6 +16,7 @@ from daq.core.times import SECOND
 from daq.runtime.instruments import Instrument, parse_instrument
 from daq.runtime.polling.simulation import bench_class
 from daq.testing.hurried import HurriedLoop
+from daq.testing.safe_values import check_safe_values
 from daq.testing.script import START
 from daq.testing.trial import Trial, trial
 
@@ -32,13 +33,15 @@ def check_driver(table: Mapping[str, Any]) -> None:
     garbled reply, a dropped connection and a power cycle, the driver must recover by itself, set
     the device up again, record the gap and store nothing from the spoilt poll. A split reply must
     do no harm, and an alarm must become a flag. Settings with `initial` values are checked too.
+    Each `safe` value must arrive in time while the instrument's replies fail.
     """
-    instrument = _with_short_timeouts(parse_instrument(_NAME, table, "table"))
+    instrument = parse_instrument(_NAME, table, "table")
     # VISA and files are read on threads, which the loop cannot see working.
     threaded = any(d.address and d.address.kind in ("visa", "file") for d in instrument.devices())
     loop_factory = asyncio.SelectorEventLoop if threaded else HurriedLoop
     with asyncio.Runner(loop_factory=loop_factory) as runner:
-        failures = runner.run(_check(instrument))
+        failures = runner.run(_check(_with_short_timeouts(instrument)))
+        failures += runner.run(check_safe_values(instrument))
     if failures:
         raise AssertionError("\n".join([f"{instrument.driver_name} does not conform:", *failures]))
 

@@ -20,7 +20,7 @@ HUMI = (b"HUMI?\r\n", b"25, 85, 100, 0\r\n")
 def test_conformance():
     settings = {
         "temperature_c": {"minimum": 10, "maximum": 60, "initial": 23, "safe": 23},
-        "humidity_percent": {"minimum": 20, "maximum": 90, "initial": 45, "safe": "leave"},
+        "humidity_percent": {"minimum": 20, "maximum": 90, "initial": 45, "safe": 30},
         "running": {"initial": True, "safe": False},
     }
     check_driver({**TABLE, "address": "COM3", "unit": 3, "settings": settings})

@@ -37,7 +37,8 @@ def test_conformance():
 @pytest.mark.parametrize("driver", ["tsi-3080", "tsi-3082"])
 def test_conformance_of_a_classifier_alone(driver):
     voltage = {"minimum": 10, "maximum": 5000, "safe": 10, "initial": 496.1}
-    check_driver({"driver": driver, "address": "COM4", "settings": {"voltage_v": voltage}})
+    settings = {"voltage_v": voltage, "sheath_flow_l_min": {"minimum": 0, "maximum": 10, "safe": 0}}
+    check_driver({"driver": driver, "address": "COM4", "settings": settings})
 
 
 async def test_3080():
