@@ -1,7 +1,9 @@
 import asyncio
+import contextlib
 import json
 import os
 import shlex
+import signal
 from pathlib import Path
 
 import pytest
@@ -19,6 +21,27 @@ os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # else each child compiles the 
 
 def pytest_asyncio_loop_factories():
     return {"selector": asyncio.SelectorEventLoop}  # aiomqtt cannot use Windows' default one
+
+
+def _end_guardians(folder):
+    """They would go on trying ports that the system gives to other tests next."""
+    for path in folder.rglob("guardian.pid"):
+        with contextlib.suppress(OSError, ValueError):
+            os.kill(int(path.read_text()), signal.SIGTERM)
+            path.unlink()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def own_state_folder(tmp_path_factory):
+    os.environ["XDG_STATE_HOME"] = str(tmp_path_factory.mktemp("state"))
+    yield
+    _end_guardians(tmp_path_factory.getbasetemp())
+
+
+@pytest.fixture
+def tmp_path(tmp_path):
+    yield tmp_path
+    _end_guardians(tmp_path)
 
 
 @pytest.fixture(scope="session")

@@ -109,7 +109,7 @@ def demo(
     from daq.runtime.checks import check_rig
     from daq.runtime.examples import example_rig
     from daq.runtime.live import Plan
-    from daq.runtime.node.procedure_runner import recall
+    from daq.runtime.node.memory import recall
     from daq.storage.folder import RunFolder
 
     rig, benches = example_rig(name), []

@@ -1,18 +1,21 @@
 """Commands that act on a live run. They reach its node over loopback HTTP, not by the broker."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from daq.cli import arguments as arg
 from daq.core.errors import DaqError, InputError
 
+if TYPE_CHECKING:
+    from daq.runtime.node.state import Action
+
 LiveRun = Annotated[Path, typer.Argument(metavar="RUN", help="The folder of a live run.")]
 _SWITCH_WORDS = {"true": 1.0, "on": 1.0, "false": 0.0, "off": 0.0}
 
 
-def _send(run: Path, action: str, **fields: Any) -> None:
+def _send(run: Path, action: "Action", **fields: Any) -> None:
     from daq.cli import console
     from daq.web.client import send_command
 
@@ -44,6 +47,10 @@ def set_(
     run: LiveRun,
     setting: Annotated[str, typer.Argument(help="As in incubator.temperature_c.")],
     value: Annotated[str, typer.Argument(help="A number, or on or off.")],
+    despite_latch: Annotated[
+        bool,
+        typer.Option("--despite-latch", help="Free this output from a latch for 10 min."),
+    ] = False,
 ) -> None:
     """Make a setting, within its limits, and read it back."""
     from daq.core.errors import ProtocolError
@@ -62,7 +69,7 @@ def set_(
 
         if any(s.name == setting and s.minimum is not None for s in fetch_state(run).settings):
             raise InputError(f"{setting} takes a number, not {value!r}.")
-    _send(run, "set", name=setting, value=number)
+    _send(run, "set", name=setting, value=number, despite_latch=despite_latch)
 
 
 def pause(run: LiveRun) -> None:
@@ -71,7 +78,7 @@ def pause(run: LiveRun) -> None:
 
 
 def resume(run: LiveRun) -> None:
-    """Go on after a pause, or after a crash or an interlock."""
+    """Go on after a pause, a crash or an interlock. After an abort, let schedules go on."""
     _send(run, "resume")
 
 

@@ -33,6 +33,7 @@ def check(config: arg.Config, as_json: arg.Json = False) -> None:
 
     rig = load_rig(config)
     checked, interlocks = check_rig(rig), rig.file.interlocks
+    warnings = list(checked.warnings())
     if as_json:
         instruments = [
             {
@@ -54,7 +55,9 @@ def check(config: arg.Config, as_json: arg.Json = False) -> None:
         ]
         processors = [{"name": p.name, "inputs": list(p.inputs)} for p in rig.processors()]
         parts = {"instruments": instruments, "processors": processors, "interlocks": [*interlocks]}
-        console.print_json({"name": rig.file.name, **parts, "procedure": timeline})
+        console.print_json(
+            {"name": rig.file.name, **parts, "procedure": timeline, "warnings": warnings}
+        )
         return
     console.print_table(
         ("instrument", "driver", "address", "interval"),
@@ -66,12 +69,13 @@ def check(config: arg.Config, as_json: arg.Json = False) -> None:
     for processor in rig.processors():
         print(f"{processor.name} is computed from {', '.join(processor.inputs)}")
     for name, options in interlocks.items():
-        guarded = ", ".join(options.outputs or ["all outputs"])
+        guarded = ", ".join(checked.outputs_of(options)) or "nothing"
         print(f"the interlock {name} makes {guarded} safe if {options.describe()}")
     for instrument in checked.instruments:
         for name, limits in instrument.limits.items():
             safe = "left as it is" if limits.safe == "leave" else f"{limits.safe:g}"
-            print(f"the safe state of {instrument.name}.{name} is {safe}")
+            delay = f", after {format_duration(limits.safe_delay)}" if limits.safe_delay else ""
+            print(f"the safe state of {instrument.name}.{name} is {safe}{delay}")
     rows = [
         (
             number,
@@ -84,6 +88,8 @@ def check(config: arg.Config, as_json: arg.Json = False) -> None:
     if rows:
         console.print_table(("step", "done at the earliest", "at the latest", ""), rows)
         print("The time that an operator takes to answer comes on top.")
+    for warning in warnings:
+        print(f"Warning: {warning}")
     print(f"{config} is valid.")
 
 

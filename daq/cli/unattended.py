@@ -16,7 +16,7 @@ _PAUSE = 15.0
 
 def run_once(out: Path) -> None:
     """Run the `daq` command in this process, which is the one that systemd watches."""
-    from daq.runtime.node.procedure_runner import recall
+    from daq.runtime.node.memory import recall
     from daq.storage.folder import RunFolder
 
     memory = RunFolder(out).control

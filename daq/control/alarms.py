@@ -5,10 +5,10 @@ from functools import partial
 from typing import NoReturn
 
 from daq.control.alarm_options import AlarmOptions, LimitOptions
-from daq.control.annunciator import Annunciator
+from daq.control.annunciator import Annunciator, Notify
 from daq.control.ports import Record, Sensors, is_about
 from daq.core.clock import Clock
-from daq.core.flags import Flag
+from daq.core.flags import Flag, flag_names
 from daq.core.reading import Reading
 from daq.core.times import SECOND, format_duration, micros
 
@@ -19,7 +19,7 @@ _ROUND = (5.0, 30.0)  # the least and the most seconds between two looks at ever
 _DISK_EVERY = 60 * SECOND
 _DISK_HYSTERESIS = 1.2
 _LATE = int(Flag.LATE)
-_OWN, _OTHER = "own:", "other:"
+_OWN, _OTHER, _URGENT = "own:", "other:", "urgent:"
 
 
 class Alarms:
@@ -34,7 +34,7 @@ class Alarms:
         record: Record,
         others: Callable[[], Mapping[str, str]],
         free_bytes: Callable[[], int],
-        notify: Callable[[str, str], None],
+        notify: Notify,
     ) -> None:
         self._options = options
         self._clock = clock
@@ -52,6 +52,7 @@ class Alarms:
         self._flags = {name: int(Flag[name.upper()]) for name in options.flags}
         self._ever_flagged = dict.fromkeys(streams, 0)
         self._beyond_since: dict[str, int] = {}
+        self._invalid_since: dict[str, int] = {}
         for stream in streams:
             sensors.subscribe(stream, partial(self._judge_flags, stream))
         for name, limit in options.limits.items():
@@ -67,6 +68,15 @@ class Alarms:
                 self._board.announce()
         finally:
             self._board.announce(last=True)
+
+    def urge(self, problems: Mapping[str, str]) -> None:
+        """Announce at once what is new among the urgent `problems`. All others are over."""
+        for key, text in problems.items():
+            self._board.urge(_URGENT + key, text)
+        for key in self._board.texts(_URGENT):
+            if key.removeprefix(_URGENT) not in problems:
+                self._board.good(key)
+        self._board.announce()
 
     def active(self) -> list[str]:
         """Our own alarms that stand now, as sentences."""
@@ -130,8 +140,17 @@ class Alarms:
         if not isinstance(value, float):
             board.bad(key, f"Limit {name}: there is no channel {limit.channel} with one number.")
             return
-        if not reading.valid(channel):  # it shows neither that all is well nor that it is not
+        now, blind = self._clock.monotonic(), f"{_OWN}blind {name}"
+        hold = micros(self._options.delay if limit.hold is None else limit.hold)
+        if not reading.valid(channel):  # a sensor that is over its range may well be over the limit
+            flags = ", ".join(flag_names(reading.flags.get(channel, 0)))
+            lasting = now - self._invalid_since.setdefault(name, now) >= hold
+            if lasting or board.is_raised(blind):
+                text = f"Limit {name} cannot be judged: {limit.channel} is flagged {flags}."
+                board.bad(blind, text, at_once=True)
             return
+        self._invalid_since.pop(name, None)
+        board.good(blind)
         raised = board.is_raised(key)
         margin = limit.hysteresis if raised else 0.0
         if limit.above is not None and value > limit.above - margin:
@@ -142,7 +161,5 @@ class Alarms:
             self._beyond_since.pop(name, None)
             board.good(key)
             return
-        now = self._clock.monotonic()
-        hold = self._options.delay if limit.hold is None else limit.hold
-        if raised or now - self._beyond_since.setdefault(name, now) >= micros(hold):
+        if raised or now - self._beyond_since.setdefault(name, now) >= hold:
             board.bad(key, f"Limit {name}: {limit.channel} is {value:.4g}, {side}.", at_once=True)

@@ -1,21 +1,20 @@
-"""Interlocks: a bad or silent sensor puts outputs in their safe state until a person clears it."""
+"""An interlock judges one channel: whether its outputs may be turned on, and when it trips."""
 
-import logging
-from collections.abc import Callable, Mapping
-from typing import Literal, NoReturn, Self
+import enum
+from collections.abc import Callable, Sequence
+from typing import Literal, NamedTuple, NoReturn, Self
 
 import pydantic
 
-from daq.control.ports import Actuator, Record, Sensors, is_about
+from daq.control.ports import NotReadyError, Sensors, is_about
 from daq.core.clock import Clock
-from daq.core.errors import RefusedError
 from daq.core.flags import Flag, flag_names
 from daq.core.options import ChannelPath, Duration, Name, Options, PositiveDuration
 from daq.core.reading import Reading
-from daq.core.times import SECOND, format_duration, iso, micros
+from daq.core.times import format_duration, micros
 
-log = logging.getLogger(__name__)
 _SHORTEST_DEFAULT_SILENCE = 10.0
+_WHILE_SILENT = 1.0  # s between looks at whether it has been armed meanwhile
 
 
 class InterlockOptions(Options):
@@ -31,6 +30,8 @@ class InterlockOptions(Options):
     point: Name = "chamber"
     outputs: list[str] | None = pydantic.Field(None, min_length=1)
     """Instruments, or single settings as "instrument.setting". Default: all."""
+    armed_by: ChannelPath | None = pydantic.Field(None, alias="while")
+    """A setting. The interlock is armed only while that is not safe."""
 
     @pydantic.model_validator(mode="after")
     def _leaves_room(self) -> Self:
@@ -44,95 +45,124 @@ class InterlockOptions(Options):
         beyond = [f"{word} {limit:g}" for word, limit in limits if limit is not None]
         bad = " or ".join([*beyond, "flagged" if self.trip_on == "warning" else "invalid"])
         held = f" for {format_duration(self.hold)}" if self.hold else ""
-        return (
-            f"{self.channel} is {bad}{held}, or silent{'' if beyond else ' (it has no threshold)'}"
-        )
+        armed = f", while {self.armed_by} is not safe" if self.armed_by else ""
+        remark = "" if beyond else " (it has no threshold)"
+        return f"{self.channel} is {bad}{held}, or silent{armed}{remark}"
+
+
+class Cause(enum.Enum):
+    """What is wrong with a channel."""
+
+    SILENT = enum.auto()
+    INVALID = enum.auto()
+    ABOVE = enum.auto()
+    BELOW = enum.auto()
+
+
+class Fault(NamedTuple):
+    """A cause, with its sentence."""
+
+    cause: Cause
+    text: str
+
+    @property
+    def beyond_limit(self) -> bool:
+        """Whether the reading itself is fresh and valid."""
+        return self.cause in (Cause.ABOVE, Cause.BELOW)
 
 
 class Interlock:
-    """Watches one channel, in the task that reads it."""
+    """Watches one channel, in the task that reads it. The latch is in the intent, not here.
+
+    `is_on` tells whether an output is away from its safe value. `changed` is called when the kind
+    of fault changes, and `trip` each time that the fault has lasted too long.
+    """
 
     def __init__(
         self,
         name: str,
         options: InterlockOptions,
-        outputs: Mapping[Actuator, list[str]],
+        outputs: Sequence[str],
         sensors: Sensors,
         clock: Clock,
-        record: Record,
+        is_on: Callable[[str], bool],
         changed: Callable[["Interlock"], None],
+        trip: Callable[["Interlock", Fault], None],
     ) -> None:
         self.name = name
         self.options = options
-        self.tripped: str | None = None
-        """Why it is latched."""
-        self._outputs = outputs
+        self.outputs = list(outputs)
+        self.fault: Fault | None = Fault(
+            Cause.SILENT, f"{options.channel} has given no reading yet"
+        )
         self._clock = clock
-        self._record = record
+        self._is_on = is_on
         self._changed = changed
+        self._trip = trip
         stream, _, self._channel = options.channel.partition(".")
         usual = max(3 * sensors.period(stream), _SHORTEST_DEFAULT_SILENCE)
-        self._patience = micros(options.stale_after or usual)
+        self._patience = options.stale_after or usual
         self._heard = clock.monotonic()
-        self._fault: str | None = f"{options.channel} has given no reading yet"
         self._bad_since: int | None = None
         sensors.subscribe(stream, self._receive)
+
+    @property
+    def armed(self) -> bool:
+        """Whether a fault trips it."""
+        return self.options.armed_by is None or self._is_on(self.options.armed_by)
+
+    def objection(self, path: str) -> NotReadyError | None:
+        """Why an output cannot be given a value that is not safe now."""
+        fault = self.fault
+        if fault is None:
+            return None
+        # Any other output may be what brings the value back, so for it a valid reading is enough.
+        arms = path == self.options.armed_by
+        if not arms and (fault.beyond_limit or path not in self.outputs or not self.armed):
+            return None
+        text = f"the interlock {self.name} is not satisfied: {fault.text}."
+        patience = self._patience + self.options.hold
+        return NotReadyError(text, patience, beyond_limit=fault.beyond_limit)
 
     async def watch_for_silence(self) -> NoReturn:
         """Trip when no reading comes, for whatever reason."""
         while True:
             heard = self._heard
-            await self._clock.sleep_until(heard + self._patience)
-            if self._heard == heard:
-                silence = format_duration(self._patience / SECOND)
-                self._fault = f"{self.options.channel} gave no reading for {silence}"
-                self._trip(self._fault)
-                self._heard = self._clock.monotonic()
+            await self._clock.sleep_until(heard + micros(self._patience))
+            while self._heard == heard:
+                silence = format_duration(self._patience)
+                fault = Fault(Cause.SILENT, f"{self.options.channel} gave no reading for {silence}")
+                self._note(fault)
+                if self.armed:
+                    self._trip(self, fault)
+                await self._clock.sleep(min(self._patience, _WHILE_SILENT))
 
     def _receive(self, reading: Reading) -> None:
         if not is_about(reading, self._channel, self.options.point):
             return
         self._heard = now = self._clock.monotonic()
-        self._fault = self._judge(reading)
-        if self._fault is None:
+        self._note(fault := self._judge(reading))
+        if fault is None or not self.armed:
             self._bad_since = None
             return
         self._bad_since = now if self._bad_since is None else self._bad_since
         if now - self._bad_since >= micros(self.options.hold):
-            self._trip(self._fault)
+            self._trip(self, fault)
 
-    def _judge(self, reading: Reading) -> str | None:
-        options, value = self.options, reading.values.get(self._channel)
-        flags = reading.flags.get(self._channel, 0)
-        if not isinstance(value, float):
-            return f"there is no channel {options.channel}"
-        if flags & Flag.INVALID or (flags and options.trip_on == "warning"):
-            return f"{options.channel} is flagged {', '.join(flag_names(flags))}"
-        if options.above is not None and value > options.above:
-            return f"{options.channel} is {value:.4g}, above {options.above:g}"
-        if options.below is not None and value < options.below:
-            return f"{options.channel} is {value:.4g}, below {options.below:g}"
-        return None
-
-    def _trip(self, reason: str) -> None:
-        if self.tripped is None:
-            self.latch(f"{reason} (at {iso(self._clock.now() // SECOND * SECOND)})")
-            log.error("INTERLOCK %s: %s. Its outputs go to their safe state.", self.name, reason)
-            self._record("interlock", f"{self.name} tripped: {reason}", name=self.name)
+    def _note(self, fault: Fault | None) -> None:
+        before, self.fault = self.fault, fault
+        if (before and before.cause) != (fault and fault.cause):
             self._changed(self)
 
-    def latch(self, reason: str) -> None:
-        """Hold the outputs in their safe state."""
-        self.tripped = reason
-        for actuator, settings in self._outputs.items():
-            actuator.block(settings, self.name)
-
-    def clear(self) -> None:
-        """Let the outputs be set again, if the cause has gone. They stay safe until then."""
-        if self._fault is not None:
-            raise RefusedError(f"{self.name} cannot be cleared: {self._fault}.")
-        self.tripped = None
-        for actuator in self._outputs:
-            actuator.unblock(self.name)
-        self._record("interlock_cleared", f"{self.name} was cleared", name=self.name)
-        self._changed(self)
+    def _judge(self, reading: Reading) -> Fault | None:
+        options, value = self.options, reading.values.get(self._channel)
+        flags, channel = reading.flags.get(self._channel, 0), options.channel
+        if not isinstance(value, float):
+            return Fault(Cause.INVALID, f"there is no channel {channel}")
+        if flags & Flag.INVALID or (flags and options.trip_on == "warning"):
+            return Fault(Cause.INVALID, f"{channel} is flagged {', '.join(flag_names(flags))}")
+        if options.above is not None and value > options.above:
+            return Fault(Cause.ABOVE, f"{channel} is {value:.4g}, above {options.above:g}")
+        if options.below is not None and value < options.below:
+            return Fault(Cause.BELOW, f"{channel} is {value:.4g}, below {options.below:g}")
+        return None

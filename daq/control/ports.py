@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterable
 from typing import Protocol
 
+from daq.control.intent import Origin
+from daq.core.errors import RefusedError
 from daq.core.flags import Flag
 from daq.core.reading import Reading
 from daq.core.stream import POINT
@@ -14,26 +16,36 @@ class Record(Protocol):
     def __call__(self, kind: str, text: str, **details: object) -> None: ...
 
 
-class Actuator(Protocol):
-    """An instrument's settings."""
+class NotReadyError(RefusedError):
+    """An output cannot be set yet. It is worth trying for at least `patience` seconds."""
 
-    async def set(self, setting: str, value: float, origin: str) -> None:
+    def __init__(self, message: str, patience: float = 0.0, *, beyond_limit: bool = False) -> None:
+        super().__init__(message)
+        self.patience = patience
+        self.beyond_limit = beyond_limit
+        """Whether it waits for a measured value to change, which another output may bring about."""
+
+
+class Actuators(Protocol):
+    """A node's outputs, each named "instrument.setting"."""
+
+    async def set(self, path: str, value: float, origin: Origin) -> None:
         """Make a setting, or raise why not."""
 
-    async def get(self, setting: str) -> float:
+    async def get(self, path: str) -> float:
         """Ask the instrument what a setting is."""
 
-    def holds(self, setting: str, value: float) -> int | None:
+    def allows(self, path: str, value: float, origin: Origin) -> bool:
+        """Whether no latch, abort or interlock stands against a value now."""
+
+    def holds(self, path: str, value: float) -> int | None:
         """Since when the setting is known to have had the value without a break; else None."""
 
-    def make_safe(self, origin: str, settings: Iterable[str] | None = None) -> None:
-        """Put settings, or all, in their safe state as soon as can be. Never waits or gives up."""
+    def make_safe(self, origin: Origin, paths: Iterable[str] | None = None) -> None:
+        """Call for the safe state of some outputs, or all. Never waits or gives up."""
 
-    def block(self, settings: Iterable[str], by: str) -> None:
-        """Make settings safe, and refuse other values until `unblock`."""
-
-    def unblock(self, by: str) -> None:
-        """End a block. The settings stay as they are."""
+    def keep(self, paths: Iterable[str], origin: Origin) -> None:
+        """Let a resume restore the values that `origin` has left these outputs at."""
 
 
 class Sensors(Protocol):

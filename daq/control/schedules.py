@@ -4,15 +4,16 @@ import asyncio
 import logging
 import re
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from datetime import date, datetime, time, timedelta, tzinfo
 from typing import Annotated, Any, NoReturn, Self
 
 import pydantic
 
-from daq.control.ports import Actuator, Record, Sensors
+from daq.control.intent import Origin, Source, safety
+from daq.control.ports import Actuators, Record, Sensors
 from daq.control.procedure import Performer
-from daq.control.steps import Ask, Ramp, Set, Step, parse_steps
+from daq.control.steps import Ask, Step, assignments, parse_steps
 from daq.core.clock import Clock
 from daq.core.errors import DaqError, InputError
 from daq.core.options import Duration, Options
@@ -66,7 +67,7 @@ class Schedule:
         self,
         name: str,
         options: ScheduleOptions,
-        actuators: Mapping[str, Actuator],
+        actuators: Actuators,
         sensors: Sensors,
         clock: Clock,
         record: Record,
@@ -83,7 +84,8 @@ class Schedule:
         self._record = record
         self._zone = zone
         self._may_run = may_run
-        self._performer = Performer(actuators, sensors, clock, record, origin=f"schedule {name}")
+        self._origin = Origin(Source.SCHEDULE, f"schedule {name}")
+        self._performer = Performer(actuators, sensors, clock, record, self._origin)
         # Not only the latest: a clock that was years ahead must not block all the days between.
         self._days_done: deque[date] = deque(maxlen=400)
         self._performing: asyncio.Task[Any] | None = None
@@ -163,24 +165,15 @@ class Schedule:
 
     def _end(self, phase: str, reason: str = "") -> None:
         self._performing = None
-        if phase != "finished":
-            for instrument, settings in _touched(self._steps).items():
-                self._actuators[instrument].make_safe(f"schedule {self.name} {phase}", settings)
-        for window in list(self._performer.windows):
-            self._performer.close_window(window)
+        touched = dict.fromkeys(path for step in self._steps for path, _ in assignments(step))
+        if phase == "finished":
+            self._actuators.keep(touched, self._origin)
+        else:
+            self._actuators.make_safe(safety(f"schedule {self.name} {phase}"), touched)
+        self._performer.close_windows(interrupted=True)
         self._tell(phase, reason)
 
     def _tell(self, phase: str, reason: str = "") -> None:
         text = f"the schedule {self.name} is {phase}: {reason}".removesuffix(": ")
         log.log(logging.INFO if phase in ("started", "finished") else logging.WARNING, "%s", text)
         self._record("schedule", text, name=self.name, phase=phase)
-
-
-def _touched(steps: list[Step]) -> dict[str, list[str]]:
-    """For each instrument, the settings that the steps make."""
-    paths = [path for step in steps if isinstance(step, Set) for path in step.set]
-    paths += [step.ramp for step in steps if isinstance(step, Ramp)]
-    touched: dict[str, list[str]] = {}
-    for instrument, _, setting in (path.partition(".") for path in dict.fromkeys(paths)):
-        touched.setdefault(instrument, []).append(setting)
-    return touched

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 import pydantic
 
-from daq.control.outputs import Assignments
+from daq.control.limits import Assignments
 from daq.core.errors import InputError, suggest
 from daq.core.options import ChannelPath, Duration, Name, Options, PositiveDuration, parse_options
 from daq.core.times import format_duration
@@ -201,6 +201,13 @@ def _substitute(item: Any, name: str, value: bool | float | str) -> Any:
     if not isinstance(item, str):
         return item
     return value if item == f"${name}" else re.sub(rf"\${name}\b", lambda _: str(value), item)
+
+
+def assignments(step: Step) -> list[tuple[str, float]]:
+    """The settings that a step makes, each with the value that it ends at."""
+    if isinstance(step, Ramp):
+        return [(step.ramp, step.to)]
+    return list(step.set.items()) if isinstance(step, Set) else []
 
 
 def time_needed(step: Step, period: float) -> tuple[float, float]:

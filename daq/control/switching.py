@@ -2,14 +2,14 @@
 
 import logging
 from collections import deque
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Self
 
 import pydantic
 
-from daq.control.outputs import Assignments
-from daq.control.ports import Actuator
+from daq.control.intent import Origin, Source
+from daq.control.limits import Assignments
+from daq.control.ports import Actuators
 from daq.core.clock import Clock
 from daq.core.errors import DaqError
 from daq.core.options import Duration, Name, Options, PositiveDuration
@@ -48,29 +48,26 @@ class _Stay:
 class Switcher:
     """Moves the valves between polls, and says which point a reading belongs to."""
 
-    def __init__(
-        self, name: str, options: Switching, owners: Mapping[str, Actuator], clock: Clock
-    ) -> None:
+    def __init__(self, name: str, options: Switching, outputs: Actuators, clock: Clock) -> None:
         self._name = name
         self._options = options
-        self._owners = owners
+        self._outputs = outputs
+        self._origin = Origin(Source.SWITCHING, f"switching of {name}")
         self._clock = clock
         self._points = deque(options.points)
         self._stays: deque[tuple[int, _Stay]] = deque(maxlen=1000)
         self._leave_at: int | None = None
         self._failing = False
 
-    def _valves(self) -> list[tuple[Actuator, str, float]]:
-        positions = self._options.points[self._points[0]].items()
-        split = ((valve.partition("."), value) for valve, value in positions)
-        return [(self._owners[owner], setting, value) for (owner, _, setting), value in split]
+    def _valves(self) -> list[tuple[str, float]]:
+        return list(self._options.points[self._points[0]].items())
 
     def _confirm(self) -> bool:
         """Whether the valves have stayed put since the present stay began."""
         if self._leave_at is None:
             return False
         began, stay = self._stays[-1]
-        held = [owner.holds(setting, value) for owner, setting, value in self._valves()]
+        held = [self._outputs.holds(path, value) for path, value in self._valves()]
         if any(since is None or since > began for since in held):
             self._leave_at = None
             return False
@@ -79,14 +76,22 @@ class Switcher:
 
     async def prepare(self, next_poll: int) -> None:
         """Between polls: move on if the next one belongs to the next point."""
-        if self._confirm():
+        in_place = self._points[0] if self._confirm() else None
+        if in_place is not None:
             if self._leave_at is not None and next_poll < self._leave_at:
                 return
             self._points.rotate(-1)
+        for _ in range(len(self._points)):  # a latch or an abort may leave only some points
+            if all(self._outputs.allows(*valve, self._origin) for valve in self._valves()):
+                break
+            self._points.rotate(-1)
+        if self._points[0] == in_place:
+            return
         self._leave_at = None
         try:
-            for owner, setting, value in self._valves():
-                await owner.set(setting, value, f"switching of {self._name}")
+            for path, value in self._valves():
+                if self._outputs.holds(path, value) is None:
+                    await self._outputs.set(path, value, self._origin)
         except DaqError as error:
             if not self._failing:
                 log.warning("%s: readings are invalid until the valves move: %s", self._name, error)

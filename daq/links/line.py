@@ -9,9 +9,10 @@ Most of these protocols do not say which request a reply answers. Three rules st
 """
 
 import asyncio
+import contextlib
 import math
 import time
-from collections.abc import Callable
+from collections.abc import AsyncIterator, Callable
 from typing import TypeVar
 
 from daq.core.errors import LinkError, NoReplyError, ProtocolError
@@ -37,6 +38,8 @@ class Line:
         self.settings = settings
         self.tap = tap
         self.turn = asyncio.Lock()
+        self.queue = asyncio.Lock()
+        """Ordinary requests line up here for their turn, so that a safe value can pass them."""
         self.users: set[LineLink] = set()
         self.transport: Transport | None = None
         self.heard_at = -math.inf
@@ -73,10 +76,19 @@ class LineLink(Link):
         self._line = line
         self._doubt = 0.0
         """How long to listen for a second reply after the next one."""
+        self.haste: float | None = None
+        """While safe values are sent: the longest wait for a reply. They go before other units'
+        requests, and wait for no second reply, since they are confirmed afterwards."""
+
+    @contextlib.asynccontextmanager
+    async def _turn(self) -> AsyncIterator[None]:
+        ordinary = self.line.shared and self.haste is None
+        async with self._line.queue if ordinary else contextlib.nullcontext(), self._line.turn:
+            yield
 
     async def open(self) -> None:
         """Start using the line."""
-        async with self._line.turn:
+        async with self._turn():
             self._line.users.add(self)
             if self._line.transport is None and self._line.address.kind != "file":
                 await self._line.open()
@@ -99,32 +111,36 @@ class LineLink(Link):
         return min(QUIET, self.line.timeout)
 
     async def send(self, request: bytes) -> None:
-        async with self._line.turn:
+        async with self._turn():
             await self._write(request)
 
     async def drain(self, request: bytes = b"") -> bytes:
-        async with self._line.turn:
+        async with self._turn():
             if request:
                 await self._write(request)
             return await self._listen(self._quiet)
 
     async def collect(self, request: bytes) -> bytes:
-        async with self._line.turn:
+        async with self._turn():
             await self._receive(0, due=False)
             await self._write(request)
             first = await self._receive(self.line.timeout, due=False)
             return first and first + await self._listen(self._quiet)
 
     async def exchange(self, request: bytes, parse: Parser[T], timeout: float | None = None) -> T:
-        async with self._line.turn:
+        async with self._turn():
             stale = await self._receive(0, due=False)
-            if not self._doubt:
+            if not self._doubt and self.haste is None:
                 self._refuse_extra(stale, request)
             # In doubt until the reply is whole, whether a time-out or a cancellation intervenes.
             doubt, self._doubt = self._doubt, self.line.timeout
             await self._write(request)
             buffer = bytearray()
-            reply = await self._await_reply(request, parse, buffer, timeout or self.line.timeout)
+            wait = min(timeout or self.line.timeout, self.haste or math.inf)
+            reply = await self._await_reply(request, parse, buffer, wait)
+            if self.haste is not None:
+                self._doubt = self._doubt if (stale + buffer).strip() else doubt
+                return reply
             if doubt:
                 buffer += await self._listen(doubt, insist=not self.line.addressed)
                 if self.line.addressed and parse(buffer) is not None:

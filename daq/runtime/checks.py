@@ -1,5 +1,6 @@
 """Everything about a rig that can be checked without hardware."""
 
+import functools
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -67,53 +68,93 @@ class CheckedRig:
         if point not in points:
             raise InputError(f"{where}.point: {stream} has no {point!r}. {suggest(point, points)}")
 
-    def outputs_of(self, options: InterlockOptions, where: str) -> dict[str, list[str]]:
-        """For each instrument, the settings that an interlock makes safe."""
-        safe = {
-            f"{instrument.name}.{setting}": (instrument.name, setting)
-            for instrument in self.instruments
-            for setting, limits in instrument.limits.items()
-            if limits.safe != "leave"
-        }
-        if not safe:
-            raise InputError(f"{where}: no setting has a safe value, so it would protect nothing.")
-        names = {*safe, *(instrument for instrument, _ in safe.values())}
-        for name in options.outputs or ():
-            if name not in names:
-                raise InputError(
-                    f"{where}.outputs: {name!r} has no safe value. {suggest(name, names)}"
-                )
-        outputs: dict[str, list[str]] = {}
-        for path, (instrument, setting) in safe.items():
-            if options.outputs is None or {path, instrument} & set(options.outputs):
-                outputs.setdefault(instrument, []).append(setting)
-        return outputs
-
     def check_interlock(self, options: InterlockOptions, where: str) -> None:
         """Make sure that an interlock has a sensor and outputs, and will not trip at once."""
         self.catalogue.channel(options.channel, f"{where}.channel")
         stream = options.channel.partition(".")[0]
         self._check_point(stream, options.point, where)
-        nodes = {self.nodes.owner[name] for name in self.outputs_of(options, where)}
+        guarded = self._named_by(options, where)
+        nodes = {self._owner(path) for path in guarded}
         for node in nodes:
             self._check_visible(stream, node, f"{where}.channel")
-        self._check_safe_values(options, where)
+        for path in self._own_set_points(options, guarded):
+            if options.above is not None and self._safe_values[path] > options.above:
+                raise InputError(f"{where}: the safe value of {path} is above its limit.")
+        if (setting := options.armed_by) is not None:
+            if setting not in self._safe_values:
+                hint = suggest(setting, self._safe_values)
+                raise InputError(f"{where}.while: {setting!r} has no safe value. {hint}")
+            if nodes != {self._owner(setting)}:
+                raise InputError(f"{where}.while: {setting} and its outputs must be on one node.")
         period = self.lineage.period(stream)
         period += _BETWEEN_NODES if nodes != {self._home(stream)} else 0
         if options.stale_after is not None and options.stale_after <= period:
             raise InputError(f"{where}.stale_after: {stream} can take {period:g} s for a reading.")
 
-    def _check_safe_values(self, options: InterlockOptions, where: str) -> None:
-        """An instrument's own set point, `temperature_c` for `temperature`, must end the danger."""
-        stream, _, channel = options.channel.partition(".")
-        for one in (one for one in self.instruments if one.stream == stream):
-            for name in self.outputs_of(options, where).get(one.name, ()):
-                safe = one.limits[name].safe
-                if not isinstance(safe, float) or not name.startswith(f"{channel}_"):
-                    continue
-                if options.above is not None and safe > options.above:
-                    raise InputError(
-                        f"{where}: the safe value of {one.name}.{name} is above its limit."
+    @functools.cached_property
+    def _safe_values(self) -> dict[str, float]:
+        return {f"{i.name}.{s}": v for i in self.instruments for s, v in i.safe_values.items()}
+
+    def _owner(self, path: str) -> str:
+        return self.nodes.owner[path.partition(".")[0]]
+
+    def _named_by(self, options: InterlockOptions, where: str) -> list[str]:
+        safe = {path: path.partition(".")[0] for path in self._safe_values}
+        if not safe:
+            raise InputError(f"{where}: no setting has a safe value, so it would protect nothing.")
+        names = {*safe, *safe.values()}
+        for name in options.outputs or ():
+            if name not in names:
+                raise InputError(
+                    f"{where}.outputs: {name!r} has no safe value. {suggest(name, names)}"
+                )
+        wanted = set(options.outputs or names)
+        return [path for path, instrument in safe.items() if {path, instrument} & wanted]
+
+    def outputs_of(self, options: InterlockOptions) -> list[str]:
+        """The settings that an interlock makes safe.
+
+        A sensor behind valves must get its air, or the latch could never be cleared. That holds
+        for two such sensors that would starve each other, too.
+        """
+        others = self.rig.file.interlocks.values() if self._valves_for(options) else ()
+        spared = {valve for one in others for valve in self._valves_for(one)}
+        return [path for path in self._named_by(options, "") if path not in spared]
+
+    def _valves_for(self, options: InterlockOptions) -> list[str]:
+        sources = self.lineage.instruments(options.channel.partition(".")[0])
+        points = [one.switching.points.get(options.point, {}) for one in sources if one.switching]
+        positions = (pair for point in points for pair in point.items())
+        return [path for path, value in positions if self._safe_values.get(path, value) != value]
+
+    def _own_set_points(self, options: InterlockOptions, paths: list[str]) -> list[str]:
+        """Those for the very channel that is watched: `mfc.flow_l_min` for `mfc.flow`."""
+        return [path for path in paths if path.startswith(f"{options.channel}_")]
+
+    def interlocks_of(self, node: str) -> dict[str, tuple[InterlockOptions, list[str]]]:
+        """The interlocks that a node runs, each with its outputs there."""
+        return {
+            name: (options, [p for p in self.outputs_of(options) if self._owner(p) == node])
+            for name, options in self.rig.file.interlocks.items()
+            if node in map(self._owner, self._named_by(options, ""))
+        }
+
+    def always_guarded(self) -> list[str]:
+        """The outputs of the interlocks that have no `while`."""
+        armed = [one for one in self.rig.file.interlocks.values() if one.armed_by is None]
+        return list(dict.fromkeys(path for one in armed for path in self.outputs_of(one)))
+
+    def warnings(self) -> Iterator[str]:
+        """What is allowed, and probably not meant."""
+        for name, options in self.rig.file.interlocks.items():
+            if options.below is None or options.armed_by is not None:
+                continue
+            for path in self._own_set_points(options, self.outputs_of(options)):
+                if self._safe_values[path] < options.below:
+                    yield (
+                        f"interlocks.{name}: when it trips, it holds {path} below its own limit, "
+                        'so it stays latched. Add while = "INSTRUMENT.SETTING" for the output that '
+                        "needs it. Until then, use daq set --despite-latch before daq clear."
                     )
 
     def check_sequence(self, placed: list[tuple[str, steps.Step]], where: str) -> None:

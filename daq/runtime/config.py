@@ -7,7 +7,7 @@ import ssl
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any, Literal
 from urllib.parse import urlsplit
 
 import pydantic
@@ -19,7 +19,7 @@ from daq.control.schedules import ScheduleOptions
 from daq.core import plugins
 from daq.core.errors import InputError, suggest
 from daq.core.events import EVENTS
-from daq.core.options import Name, Options, Positive, PositiveDuration, parse_options
+from daq.core.options import Duration, Name, Options, Positive, PositiveDuration, parse_options
 from daq.core.reading import storable_text
 from daq.core.stream import Stream
 from daq.core.times import iso
@@ -70,6 +70,9 @@ class RigFile(Context):
     sample: str = ""
     notes: str = ""
     recorder_node: Name = "main"
+    after_crash: Literal["wait", "resume"] = "wait"
+    hang_limit: Annotated[Duration, pydantic.Field(ge=3)] = 10.0
+    """For how long the node may hang before its guardian ends it."""
     alarms: AlarmOptions = AlarmOptions()
     schedules: dict[Name, ScheduleOptions] = pydantic.Field(default_factory=dict)
     broker: BrokerOptions | None = None

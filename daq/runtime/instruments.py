@@ -9,7 +9,8 @@ from typing import Any, Literal
 
 import pydantic
 
-from daq.control.outputs import Limits, check_limits
+from daq.control.intent import Intent
+from daq.control.limits import Limits, check_limits
 from daq.control.switching import Switching
 from daq.core import plugins
 from daq.core.clock import Clock, RealClock
@@ -79,6 +80,21 @@ class Instrument:
     def where(self) -> str:
         """Its address, or those of its parts."""
         return " and ".join(str(device.address) for device in self.devices())
+
+    @property
+    def device_key(self) -> str:
+        """Stays the same for as long as the file means the same device."""
+        return f"{self.driver_name} at {self.where}, unit {getattr(self.options, 'unit', None)}"
+
+    @property
+    def safe_values(self) -> dict[str, float]:
+        """The settings that have a safe value, in the file's order."""
+        values = {name: limits.safe_value for name, limits in self.limits.items()}
+        return {name: value for name, value in values.items() if value is not None}
+
+    def learnt_in(self, intent: Intent) -> dict[str, Any] | None:
+        """What its driver last knew of its units, under whatever name it then had."""
+        return next((x.data for x in intent.learnt.values() if x.device == self.device_key), None)
 
     def devices(self) -> list["Instrument"]:
         """Itself, or its parts: whatever has an address."""

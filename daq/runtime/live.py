@@ -20,6 +20,8 @@ from daq.runtime.checks import check_rig
 from daq.runtime.config import Rig
 from daq.runtime.instruments import Instrument
 from daq.runtime.logfile import logging_to
+from daq.runtime.node.claims import claiming
+from daq.runtime.node.guardian_link import GuardianLink, job_for, place_of, places_of
 from daq.runtime.node.notifications import Notifier
 from daq.runtime.node.operator_api import Panel
 from daq.runtime.node.run import Node, Plan
@@ -50,7 +52,7 @@ async def acquire(rig: Rig, plan: Plan, stop: asyncio.Event, *displays: Display)
     if not resumed:
         # A mistake is best reported now. A resumed run must come up whatever is still off.
         if not plan.simulate:
-            await _check_ports(rig, instruments)
+            await _check_ports(rig, [one for one in instruments if not _has_guardian(one)])
         if broker is not None:
             await broker.check(may_be_away=name != nodes.recorder)
     kind: Kind = "simulated" if plan.simulate else "live"
@@ -60,13 +62,19 @@ async def acquire(rig: Rig, plan: Plan, stop: asyncio.Event, *displays: Display)
     async with contextlib.AsyncExitStack() as stack:
         info = stack.enter_context(folder.claim(wanted, resume=True))
         stack.enter_context(logging_to(folder))
+        outputs = await stack.enter_async_context(contextlib.AsyncExitStack())
         clock: Clock = RealClock()
-        bench = None
+        bench = guardian = None
+        for warning in checked.warnings():
+            log.warning("%s", warning)
         if plan.simulate:
             clock = VirtualClock(_simulated_start(folder), plan.speed)
             bench, instruments = await stack.enter_async_context(
                 simulated(rig, instruments, clock, folder)
             )
+        else:
+            places = places_of(instruments, folder).values()
+            await outputs.enter_async_context(claiming(places, folder.path))
         pipeline = Pipeline(
             folder, info, clock, broker, name, [n for n in nodes.names if n != name]
         )
@@ -77,13 +85,29 @@ async def acquire(rig: Rig, plan: Plan, stop: asyncio.Event, *displays: Display)
         pipeline.feed.event(verb, name, text)
         if changed or not resumed:  # the files' attributes have only the latest
             pipeline.feed.event("configuration", name, rig.source.name, toml=rig.text)
-        node = Node(checked, instruments, pipeline, plan, stop, notifier)
+        if not plan.simulate and any(one.safe_values for one in instruments):
+            guardian = GuardianLink(job_for(checked, instruments, folder))
+            outputs.push_async_callback(guardian.close)
+        node = Node(checked, instruments, pipeline, plan, stop, notifier, guardian)
+
+        async def control() -> None:
+            async with outputs:  # the guardian need not wait for the files to be finished
+                await node.run(bench)
+
         beside = [_shown(display, node.panel) for display in displays]
+        if guardian is not None:
+            beside.append(guardian.run())
         if notifier is not None:
             beside.append(notifier.run())
             stack.push_async_callback(notifier.flush)
-        await race(pipeline.run(node.run(bench)), *beside)
+        await race(pipeline.run(control()), *beside)
         return node.failure()
+
+
+def _has_guardian(instrument: Instrument) -> bool:
+    """Whether the guardian of a dead run is at work on it, and may hold its port."""
+    place = place_of(instrument)
+    return place.is_guarded() and not place.is_claimed()
 
 
 def _notifier(rig: Rig, resumed: bool) -> Notifier:

@@ -55,7 +55,9 @@ def _with_short_timeouts(instrument: Instrument) -> Instrument:
 @contextlib.asynccontextmanager
 async def _trial(instrument: Instrument) -> AsyncIterator[Trial]:
     async with trial([instrument], _STEADY, _steady_state()) as running:
-        await running.more_readings(2)
+        await running.more_readings(1)
+        await running.until(lambda: not running.intent.initial, "setting the initial values")
+        await running.more_readings(1)
         yield running
 
 
@@ -101,7 +103,7 @@ async def _healthy(instrument: Instrument) -> tuple[list[Reading], dict[str, int
         _require(not run.events(kind), f"{kind}: {run.events(kind)}")
     commands = [(e["origin"], e["setting"], e["value"]) for e in run.events("command") if e["ok"]]
     for name, limits in instrument.limits.items():
-        for origin, value in (("connection", limits.initial), ("safe state", limits.safe)):
+        for origin, value in (("initial", limits.initial), ("safe state", limits.safe)):
             made = value in (None, "leave") or (origin, name, value) in commands
             _require(made, f"{name} was not set to {value}: {run.events('command')}")
     _require(not any(_flags(reading) for reading in run.readings()), "readings are flagged")
@@ -157,11 +159,12 @@ def _require_recovery(run: Trial, instrument: Instrument, since: int) -> None:
     steps = np.diff(times)
     unbroken = steps.max() <= 1.05 * np.median(steps) and instrument.unconnected().lag
     _require(run.events("gap", since) or unbroken, "the gap was not recorded")
-    restored = {e["setting"] for e in run.events("command", since) if e["origin"] == "connection"}
+    restored = {e["setting"] for e in run.events("command", since) if e["origin"] != "safe state"}
     wanted = {name for name, one in instrument.limits.items() if one.initial is not None}
     _require(restored == wanted, f"{wanted - restored} were not set again")
     failed = [event for event in run.events("command") if not event["ok"]]
-    _require(not failed and not run.events("unsafe"), f"a command failed: {failed}")
+    _require(not failed, f"a command failed: {failed}")
+    _require(not run.intent.not_safe, f"it was not left safe: {run.events('unsafe')}")
 
 
 def _odd(readings: list[Reading], healthy: list[Reading]) -> str | None:

@@ -8,12 +8,15 @@ from typing import Any
 
 from daq.bus.feed import Feed
 from daq.bus.outbox import Outbox, Progress
+from daq.control.intent import Intent
+from daq.core.changes import Changes
 from daq.core.clock import VirtualClock
 from daq.core.reading import Reading
 from daq.core.stream import Stream
 from daq.core.times import DAY
 from daq.runtime.instruments import Instrument
-from daq.runtime.polling.poller import Acquisition, acquisitions_for
+from daq.runtime.node.restoring import Restorer, initial_values
+from daq.runtime.polling.poller import Acquisition, acquisitions_for, outputs_for
 from daq.runtime.polling.simulation import bench_class, on_bench
 from daq.testing.script import START
 
@@ -38,6 +41,7 @@ class Trial(Feed):
         self.bench = bench
         self.entries: list[tuple[str, Reading] | dict[str, Any]] = []
         self.acquisitions: dict[str, Acquisition] = {}
+        self.intent = Intent()
 
     def declare(self, stream: Stream) -> None:
         self.streams[stream.name] = stream
@@ -94,10 +98,13 @@ async def trial(
         running = Trial(_NoOutbox(), clock, bench)
         stack.callback(running.worker.close)
         moved = [await on_bench(bench, instrument) for instrument in instruments]
-        running.acquisitions = {
-            a.instrument.name: a for a in acquisitions_for(moved, running, clock)
-        }
-        polls = [clock.enlist(asyncio.create_task(a.run())) for a in running.acquisitions.values()]
+        outputs = outputs_for(moved, running, clock, Changes(clock))
+        running.intent = outputs.intent
+        outputs.intent.initial = initial_values(outputs)
+        acquisitions = acquisitions_for(outputs, running, clock)
+        running.acquisitions = {one.instrument.name: one for one in acquisitions}
+        work = [Restorer(outputs, clock).run(), *(one.run() for one in acquisitions)]
+        polls = [clock.enlist(asyncio.create_task(one)) for one in work]
         try:
             yield running
         finally:

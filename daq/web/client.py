@@ -11,8 +11,8 @@ from urllib.parse import urlsplit
 import msgspec
 
 from daq.core.errors import DaqError
-from daq.runtime.node.operator_api import Outcome, State
-from daq.runtime.node.procedure_runner import recall
+from daq.runtime.node.memory import recall
+from daq.runtime.node.state import Action, Command, Outcome, State
 from daq.storage.folder import RunFolder
 from daq.web.door import access_file
 
@@ -27,7 +27,7 @@ def _request(run: Path, route: str, body: bytes | None, reply: type[T]) -> T:
     # After a crash the address is stale, and some other program may have its port.
     if not folder.is_running():
         memory, text = recall(folder.control), f"{run} is not running."
-        if memory.guarded and not memory.clean:
+        if memory.unsafe:
             text += (
                 " It crashed, and its outputs may STILL BE ON. To make them safe, start daq run "
                 f"again with --out {run}."
@@ -62,9 +62,9 @@ def fetch_state(run: Path) -> State:
     return _request(run, "/api/state", None, State)
 
 
-def send_command(run: Path, action: str, **fields: Any) -> Outcome:
+def send_command(run: Path, action: Action, **fields: Any) -> Outcome:
     """Send a command once."""
-    command = {"id": uuid.uuid4().hex, "expires": time.time() + _LIFE, "action": action, **fields}
+    command = Command(uuid.uuid4().hex, time.time() + _LIFE, action, **fields)
     return _request(run, "/api/command", msgspec.json.encode(command), Outcome)
 
 

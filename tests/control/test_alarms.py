@@ -29,7 +29,7 @@ class Station:
             lambda kind, text, **details: self.events.append((kind, text)),
             lambda: self.others,
             self.free_bytes,
-            lambda title, text: self.mail.append((title, text)),
+            lambda title, text, level: self.mail.append((title, text)),
         )
 
     def subscribe(self, stream, receive):
@@ -74,16 +74,40 @@ async def test_a_limit_has_its_delay_hysteresis_and_all_clear():
         await s.read(60, t=35)
         assert s.alarms.active() == ["Limit hot: cpc.t is 35, above 30."]
         await s.read(600, t=29)
-        await s.read(600, t=math.nan, flags=ABSENT)
+        await s.read(20, t=math.nan, flags=ABSENT)
         assert s.kinds == ["alarm"] and s.alarms.active()
         await s.read(90, t=27)
         assert s.kinds == ["alarm", "all_clear"] and not s.alarms.active()
         assert [title[:9] for title, _ in s.mail] == ["ALARM: Li", "All clear"]
 
 
+async def test_a_limit_whose_sensor_is_over_its_range_is_an_alarm():
+    async with Station({"limits": {"hot": HOT}}) as s:
+        await s.read(20, t=math.nan, flags=Flag.INVALID | Flag.OUT_OF_RANGE)
+        await s.read(10)
+        assert not s.events
+        await s.read(60, t=math.nan, flags=Flag.INVALID | Flag.OUT_OF_RANGE)
+        text = "Limit hot cannot be judged: cpc.t is flagged invalid, out_of_range."
+        assert s.events == [("alarm", text)] and s.alarms.active() == [text]
+        await s.read(90)
+        assert s.kinds == ["alarm", "all_clear"]
+
+
+async def test_an_urgent_problem_passes_delay_and_rate_limit_but_cannot_flood():
+    async with Station({}) as s:
+        s.alarms.urge({"output": "It is at 70."})
+        s.alarms.urge({"output": "It is at 71."})
+        assert s.mail == [("ALARM: It is at 70.", "ALARM: It is at 70.")]
+        for _ in range(20):
+            s.alarms.urge({})
+            s.alarms.urge({"output": "It is at 70."})
+        s.alarms.urge({"output": "It is not safe."})
+        assert [title[7:] for title, _ in s.mail] == [*["It is at 70."] * 3, "It is not safe."]
+
+
 async def test_a_limit_looks_only_at_the_present_at_its_point():
     async with Station({"limits": {"cold": {"channel": "cpc.t", "below": 5}}}) as s:
-        for flags in (Flag.LATE, Flag.PURGE, Flag.CALIBRATION, Flag.INVALID):
+        for flags in (Flag.LATE, Flag.PURGE, Flag.CALIBRATION | Flag.INVALID):
             await s.read(300, t=0, flags=flags)
         await s.read(300, t=0, point="room")
         assert not s.events

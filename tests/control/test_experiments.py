@@ -131,9 +131,9 @@ async def test_a_bad_or_silent_sensor_trips_and_a_dead_device_holds_up_no_other(
         await heater.close()
         await lab.sleep(31)
         assert lab.state == (60, 0, 1)
-        assert "heater.temperature_c is not yet in its safe state." in lab.panel.state().alarms
+        assert "heater.temperature_c is not yet in its safe state." in lab.panel.state().alarms[1]
         await heater.start(heater.port)
-        await lab.sleep(31)
+        await lab.sleep(1.1)  # not the poller's back-off
         assert lab.state == SAFE
 
     await attend('[interlocks.wall]\nchannel = "air.wall"\nabove = 90\n' + ON + HOLD, body)

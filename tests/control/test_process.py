@@ -14,7 +14,7 @@ import pytest
 from daq import RealClock
 from daq.runtime.signals import console_handler
 from daq_simulators.bench import Bench
-from support.commands import DAQ, wait_for
+from support.commands import DAQ, cut_the_power, wait_for
 from support.heated import ON, RUNNING, SAFE, rig_text, true_state
 from support.quick import daq, daq_json, started
 
@@ -37,12 +37,13 @@ async def test_sigterm_and_a_restart_after_sigkill_reach_the_safe_state(tmp_path
     rig, run, log = tmp_path / "rig.toml", tmp_path / "run", tmp_path / "log"
 
     def body(bench):
-        with started("run", rig, "--out", run, log=log):
+        with started("run", rig, "--out", run, log=log) as node:
             wait_for(
                 lambda: "Ready?" in log.read_text() and (run / "state/dashboard.json").exists()
             )
             daq("confirm", run)
             wait_for(lambda: '"step":2' in (run / "state" / "control.json").read_text())
+            cut_the_power(node, run)
         assert true_state(bench) == RUNNING  # nothing can help that: hence the hardware cut-out
         assert "may STILL BE ON" in daq("stop", run, code=1).stderr
         with started("run", rig, "--out", run, log=log) as node:
@@ -110,10 +111,10 @@ async def test_a_frozen_terminal_and_ctrl_z_hold_up_nothing(tmp_path):
             wait_for(lambda: true_state(bench) == RUNNING)
             node.send_signal(signal.SIGTSTP)
             wait_for(lambda: "cannot be suspended" in (run / "daq.log").read_text())
-            bench.devices["air"].alarm = True
-            wait_for(lambda: true_state(bench) == SAFE)
+            bench.servers["heater"].silent = bench.devices["air"].alarm = True
+            wait_for(lambda: true_state(bench) == (60, 0, 1))
         finally:
-            node.kill()
+            cut_the_power(node, run)
             node.wait()
             os.close(screen)
             os.close(terminal)

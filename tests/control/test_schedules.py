@@ -39,7 +39,7 @@ class Station:
         self.refused = self.reason = None
         options = parse_options(ScheduleOptions, {"steps": CHECK} | table, "schedules.check")
         self.schedule = Schedule(
-            "check", options, {"nox": self}, None, self.clock, self.record, ZONE, self.may_run
+            "check", options, self, None, self.clock, self.record, ZONE, self.may_run
         )
         self.sleep = self.clock.sleep
 
@@ -50,14 +50,18 @@ class Station:
         when = f"{to_datetime(self.clock.now(), ZONE):%d %H:%M%z}"
         self.events.append((phase or kind, when, text))
 
-    async def set(self, setting, value, origin):
-        assert origin == "schedule check"
+    async def set(self, path, value, origin):
+        setting = path.removeprefix("nox.")
+        assert origin.text == "schedule check"
         if setting == self.refused:
             raise RefusedError("it is locked.")
         self.settings.append((setting, value))
 
-    def make_safe(self, origin, settings):
-        self.safe.append(list(settings))
+    def make_safe(self, origin, paths):
+        self.safe.append([path.removeprefix("nox.") for path in paths])
+
+    def keep(self, paths, origin):
+        pass
 
     def times(self, phase="started"):
         return [when for kind, when, _ in self.events if kind == phase]

@@ -10,9 +10,8 @@ from daq import Flag, VirtualClock
 from daq.bus.outbox import Outbox
 from daq.core.times import SECOND, to_datetime
 from daq.runtime.instruments import parse_instrument
-from daq.runtime.polling.poller import acquisitions_for
 from daq.testing.trial import Trial
-from support.bench import polling
+from support.bench import pollers, polling
 
 START = 1_712_311_200 * SECOND  # 2024-04-05 10:00 UTC: its day and month could be either way
 
@@ -41,7 +40,7 @@ class Lab:
         table = {"driver": "file", "address": address, "lag": "1min", "timezone": "UTC"}
         feed = Trial(Outbox(self.folder / "outbox"), self.clock, None)
         instrument = parse_instrument("log", table, "log", self.folder)
-        (one,) = acquisitions_for([instrument], feed, self.clock)
+        (one,) = pollers([instrument], feed, self.clock)
         task = self.clock.enlist(asyncio.create_task(one.run()))
         try:
             yield feed

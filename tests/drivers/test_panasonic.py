@@ -8,10 +8,10 @@ from daq.bus.feed import Feed
 from daq.bus.messages import unseal
 from daq.bus.outbox import Outbox, waiting_messages
 from daq.runtime.instruments import check_addresses, parse_instrument
-from daq.runtime.polling.poller import acquisitions_for
 from daq.runtime.polling.simulation import on_bench
 from daq.testing import check_driver, scripted
 from daq_simulators.bench import Bench
+from support.bench import start_polling
 from support.modbus import holds, over_rtu
 
 KT4 = {"driver": "panasonic-kt4", "address": "COM5", "register_map": "kt4", "decimals": 1}
@@ -132,7 +132,7 @@ async def test_nine_go_on_while_one_of_ten_is_dead(tmp_path, protocol, no_leaked
     async with Bench(clock) as bench, asyncio.TaskGroup() as group:
         moved = [await on_bench(bench, instrument) for instrument in instruments]
         assert len({instrument.address for instrument in moved}) == 1
-        polling = [clock.spawn(group, one.run()) for one in acquisitions_for(moved, feed, clock)]
+        polling = start_polling(moved, feed, clock, group)
 
         async def experiment():
             await clock.sleep(119)
@@ -154,7 +154,7 @@ async def test_nine_go_on_while_one_of_ten_is_dead(tmp_path, protocol, no_leaked
     for n in range(1, 11):
         readings = streams[f"wafer{n}"]
         assert ([r.time / 1e6 for r in readings] == list(range(0, 721, 60))) == (n != 4)
-        assert {r.values["temperature_set_point"] for r in readings} == {15 + 5 * n}
+        assert {r.values["temperature_set_point"] for r in readings[1:]} == {15 + 5 * n}
         # The first is set below the air's 23 °C, and cannot cool.
         assert readings[-1].values["temperature"] == pytest.approx(max(23, 15 + 5 * n), abs=0.3)
         assert bench.devices[f"wafer{n}"].set_point == 0

@@ -10,8 +10,8 @@ from daq.bus.feed import Feed
 from daq.bus.messages import unseal
 from daq.bus.outbox import Outbox, waiting_messages
 from daq.runtime.instruments import parse_instrument
-from daq.runtime.polling.poller import acquisitions_for
 from daq_drivers.tsi_cpc import Tsi377x
+from support.bench import pollers
 from support.peers import counting_cpc, line_server
 
 pytestmark = pytest.mark.usefixtures("no_leaked_tasks")
@@ -26,9 +26,7 @@ async def acquire(path, clock, until, **instruments):
             for name, (answer, keys) in instruments.items():
                 address = f"tcp://127.0.0.1:{stack.enter_context(line_server(answer))}"
                 table = {"driver": "tsi-377x", "address": address, **keys}
-                (acquisition,) = acquisitions_for(
-                    [parse_instrument(name, table, name)], feed, clock
-                )
+                (acquisition,) = pollers([parse_instrument(name, table, name)], feed, clock)
                 tasks.append(clock.spawn(group, acquisition.run()))
 
             async def end():

@@ -5,9 +5,12 @@ from pathlib import Path
 
 from daq.bus.feed import Feed
 from daq.bus.outbox import Outbox
+from daq.control.intent import Intent, Origin, Source
+from daq.core.changes import Changes
 from daq.core.clock import VirtualClock
 from daq.runtime.checks import check_rig
 from daq.runtime.config import parse_rig
+from daq.runtime.node.outputs import Outputs
 from daq.runtime.polling.connection import Connection, Wiring
 from daq.runtime.polling.poller import Acquisition
 from daq.runtime.polling.simulation import on_bench
@@ -26,11 +29,12 @@ async def test_a_stop_between_request_and_reply_still_switches_the_heater_off(tm
 
     async with Bench(clock) as bench:
         connection = Connection(await on_bench(bench, heater), Wiring(stop_on_request))
-        acquisition = Acquisition(connection, feed, clock, {}, None)
+        outputs = Outputs([connection], Intent(), clock, feed.event, Changes(clock))
+        acquisition = Acquisition(connection, outputs, feed, clock, None)
 
         async def heat(polling):
             await clock.sleep(5)
-            await acquisition.commands.set("temperature_c", 60, "procedure")
+            await outputs.set("heater.temperature_c", 60, Origin(Source.PROCEDURE, "procedure"))
             assert bench.devices["heater"].set_point == 60
             armed.append(polling)
 
@@ -38,4 +42,4 @@ async def test_a_stop_between_request_and_reply_still_switches_the_heater_off(tm
             clock.spawn(group, heat(clock.spawn(group, acquisition.run())))
         assert bench.devices["heater"].set_point == 0
     await feed.close()
-    assert not acquisition.commands.left_unsafe
+    assert not outputs.intent.not_safe

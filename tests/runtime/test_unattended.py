@@ -42,9 +42,9 @@ def test_every_hole_of_a_short_soak_has_its_event(tmp_path):
 async def test_a_clock_step_loses_no_reading(monkeypatch, step):
     made, clocks = trial.acquisitions_for, []
 
-    def on_the_computers_clock(instruments, feed, clock):
+    def on_the_computers_clock(outputs, feed, clock):
         clocks.append(Stepping(clock))
-        return made(instruments, feed, clocks[0])
+        return made(outputs, feed, clocks[0])
 
     monkeypatch.setattr(trial, "acquisitions_for", on_the_computers_clock)
     async with polling(RIG) as rig:

@@ -2,6 +2,8 @@
 
 import contextlib
 import json
+import os
+import signal
 import socket
 import subprocess
 import sys
@@ -46,6 +48,21 @@ def wait_for(condition, timeout=60, pause=0.02):
         assert time.monotonic() < deadline, "the condition never came true"
         time.sleep(pause)
     return result
+
+
+def guardian_of(run):
+    path = run / "state" / "guardian.pid"
+    return int(wait_for(lambda: path.exists() and path.read_text()))
+
+
+def cut_the_power(node, run):
+    """End a node and its guardian, so that neither can do anything more. POSIX only."""
+    guardian = guardian_of(run)
+    os.kill(node.pid, signal.SIGSTOP)
+    os.kill(guardian, signal.SIGKILL)
+    node.kill()
+    node.wait()
+    (run / "state" / "guardian.pid").unlink()
 
 
 def free_port():

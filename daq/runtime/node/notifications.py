@@ -17,7 +17,8 @@ from pathlib import Path
 from typing import NoReturn
 from urllib.parse import urlsplit
 
-from daq.control.alarms import AlarmOptions
+from daq.control.alarm_options import AlarmOptions
+from daq.control.annunciator import Level
 from daq.core.errors import InputError
 from daq.core.tasks import race, wait_for_event
 from daq.core.times import format_duration
@@ -31,7 +32,7 @@ LONGEST_BACK_OFF = 600.0
 PATIENCE = 60.0
 FLUSH_PATIENCE = 5.0
 _HEARTBEAT_TIMEOUT = 10.0
-Post = Callable[[str, str], str | None]
+Post = Callable[[str, str, Level], str | None]
 """Sends a title and a text, and blocks meanwhile. Returns why it failed, if it did."""
 
 
@@ -60,10 +61,15 @@ class Notifier:
         failing = " ".join(t.problem for t in (*self._targets, *self._monitors) if t.problem)
         return self.unusable or failing or None
 
-    def send(self, title: str, text: str) -> None:
+    @property
+    def waiting(self) -> int:
+        """How many messages have yet to get through."""
+        return sum(len(target.waiting) for target in self._targets)
+
+    def send(self, title: str, text: str, level: Level = Level.WARNING) -> None:
         """Queue a message for every target."""
         for target in self._targets:
-            target.put(f"{self._rig_name}: {title}", text)
+            target.put(f"{self._rig_name}: {title}", text, level)
 
     async def run(self) -> NoReturn:
         """Deliver and beat, in real time, until cancelled."""
@@ -82,13 +88,13 @@ class Notifier:
         finally:
             for target in (*self._targets, *self._monitors):
                 target.close()
-        if unsent := sum(len(target.waiting) for target in self._targets):
-            log.warning("notifications that could not be sent: %d", unsent)
+        if self.waiting:
+            log.warning("notifications that could not be sent: %d", self.waiting)
 
     async def _beat(self) -> NoReturn:
         while True:
             for monitor in self._monitors:
-                monitor.put("", "")
+                monitor.put("", "", Level.ALL_CLEAR)
                 monitor.hurry()
             await asyncio.sleep(self._interval)
 
@@ -98,7 +104,7 @@ class _Target:
 
     def __init__(self, name: str, post: Post, most: int) -> None:
         self.problem: str | None = None
-        self.waiting: deque[tuple[float, str, str]] = deque(maxlen=most)
+        self.waiting: deque[tuple[float, str, str, Level]] = deque(maxlen=most)
         self._name = name
         self._post = post
         self._dropped = 0
@@ -107,10 +113,10 @@ class _Target:
         self._wake = asyncio.Event()
         self._turn = asyncio.Lock()
 
-    def put(self, title: str, text: str) -> None:
+    def put(self, title: str, text: str, level: Level) -> None:
         self._dropped += len(self.waiting) == self.waiting.maxlen
-        self.waiting.append((time.monotonic(), title, text))
-        if self.problem is None:
+        self.waiting.append((time.monotonic(), title, text, level))
+        if self.problem is None or level is Level.URGENT:
             self.hurry()
 
     def hurry(self) -> None:
@@ -151,17 +157,18 @@ class _Target:
         self._attempt = self._worker = None
 
     def _begin(self) -> tuple[object, asyncio.Future[str | None]]:
-        queued, title, text = message = self.waiting[0]
+        queued, title, text, level = message = self.waiting[0]
         if (age := time.monotonic() - queued) > 60:
             text += f"\n(This could not be sent for {format_duration(age)}.)"
         if self._dropped:
             text += f"\n({self._dropped} earlier messages were dropped. The run's events have all.)"
         self._worker = self._worker or Worker("notifier")
-        return message, asyncio.wrap_future(self._worker.submit(partial(self._try, title, text)))
+        attempt = self._worker.submit(partial(self._try, title, text, level))
+        return message, asyncio.wrap_future(attempt)
 
-    def _try(self, title: str, text: str) -> str | None:
+    def _try(self, title: str, text: str, level: Level) -> str | None:
         try:
-            return self._post(title, text)
+            return self._post(title, text, level)
         except Exception as error:  # noqa: BLE001 - its text may quote the URL
             return type(error).__name__
 
@@ -217,8 +224,14 @@ def _through_apprise(url: str, where: str) -> Post:
         if server.overflow_mode == apprise.OverflowMode.UPSTREAM:
             server.overflow_mode = apprise.OverflowMode.SPLIT
 
-    def post(title: str, text: str) -> str | None:
-        sent = service.notify(body=text, title=title, body_format=apprise.NotifyFormat.TEXT)
+    kinds = {
+        Level.ALL_CLEAR: apprise.NotifyType.SUCCESS,
+        Level.WARNING: apprise.NotifyType.WARNING,
+        Level.URGENT: apprise.NotifyType.FAILURE,
+    }
+
+    def post(title: str, text: str, level: Level) -> str | None:
+        sent = service.notify(text, title, kinds[level], apprise.NotifyFormat.TEXT)
         return None if sent else "the service cannot be reached, or refuses them"
 
     return post
@@ -233,7 +246,7 @@ def _is_http(url: str) -> bool:
     return reachable and parts.scheme in ("http", "https") and url.isascii()
 
 
-def _get(url: str, *_: str) -> str | None:
+def _get(url: str, *_: object) -> str | None:
     try:
         urllib.request.urlopen(url, timeout=_HEARTBEAT_TIMEOUT).close()
     except urllib.error.HTTPError as error:

@@ -5,9 +5,13 @@ import logging
 import time
 from collections.abc import Callable, Mapping
 
+from daq.control.intent import Hold, Intent, Origin, Source
+from daq.control.output import Output, Standing
 from daq.core.errors import DaqError, RefusedError
-from daq.core.times import micros
+from daq.core.times import format_duration, micros
 from daq.runtime.checks import CheckedRig
+from daq.runtime.node.outputs import DESPITE_LATCH, Outputs
+from daq.runtime.node.problems import differences
 from daq.runtime.node.procedure_runner import ProcedureRunner
 from daq.runtime.node.state import (
     Command,
@@ -33,17 +37,17 @@ class Panel:
         self,
         checked: CheckedRig,
         pipeline: Pipeline,
-        conductor: ProcedureRunner,
+        runner: ProcedureRunner,
         stop: asyncio.Event,
         problems: Callable[[], Mapping[str, str]],
         alarms: Callable[[], list[str]],
     ) -> None:
         self.folder = pipeline.folder
         self.info = pipeline.info
-        self.steps = [str(step) for step in conductor.steps]
+        self.steps = [str(step) for step in runner.steps]
         self._checked = checked
         self._pipeline = pipeline
-        self._conductor = conductor
+        self._runner = runner
         self._stop = stop
         self._seen: dict[str, float] = {}
         self._stale_after: dict[str, int] = {}
@@ -53,50 +57,38 @@ class Panel:
 
     def state(self) -> State:
         """The present state. Cheap enough for several times a second."""
-        pipeline, conductor = self._pipeline, self._conductor
+        pipeline, runner = self._pipeline, self._runner
         own = {status.stream: status for status in pipeline.sender.statuses()}
         derived = (s for name, s in sorted(pipeline.sender.heard.items()) if name not in own)
         streams = [*own.values(), *derived]
-        memory, performer = conductor.memory, conductor.performer
+        memory, performer, outputs = runner.memory, runner.performer, runner.outputs
         running = memory.phase == "running"
         state = State(
             pipeline.clock.now(),
             time.time(),
             not pipeline.sender.stalled,
-            self._stop.is_set(),
+            self._stop.is_set() or outputs.ending,
             streams,
             {status.stream: self._staleness(status.stream) for status in streams},
-            [
-                SettingState(
-                    f"{i.name}.{name}",
-                    limits.minimum,
-                    limits.maximum,
-                    limits.safe,
-                    *conductor.outputs[i.name].state_of(name),
-                )
-                for i in self._checked.instruments
-                if i.name in conductor.outputs
-                for name, limits in i.limits.items()
-            ],
-            [
-                InterlockState(name, i.options.channel, i.options.above, i.options.below, i.tripped)
-                for name, i in conductor.interlocks.items()
-            ],
+            [_setting_state(output, memory.intent) for output in outputs.by_path.values()],
+            _interlock_states(outputs),
             ProcedureState(
                 "paused" if running and performer.paused else memory.phase,
                 memory.reason,
                 memory.step + (memory.phase != "finished"),
                 len(self.steps),
-                conductor.current if running else "",
-                performer.due,
+                runner.current if running else "",
+                performer.due if running else None,
                 performer.prompt,
                 list(performer.windows),
+                memory.intent.hold is not Hold.NONE,
             ),
             [],
         )
         state.nodes = pipeline.peers.states() if pipeline.peers else []
         state.clock_offset_s, state.refused = pipeline.sender.clock_offset, pipeline.refused
         state.alarms = [*self._problems().values(), *self._alarms()]
+        state.orphans = list(memory.intent.orphans)
         return state
 
     def _staleness(self, stream: str) -> int:
@@ -116,11 +108,11 @@ class Panel:
                 outcome = await self._set(command, origin)
                 log.info("%s (%s)", outcome.text, origin)
                 return outcome
-            restored = self._act(command, origin)
+            result = await self._act(command, origin)
         except DaqError as error:
             outcome = Outcome(False, f"{what} was refused: {error}")
         else:
-            outcome = Outcome(True, f"{what}: done" + (restored and f", restoring {restored}"))
+            outcome = Outcome(True, f"{what}: {result}")
         log.info("%s (%s)", outcome.text, origin)
         details = {"action": command.action, "origin": origin, "ok": outcome.ok}
         self._pipeline.feed.event("command", "run", f"{outcome.text} ({origin})", **details)
@@ -148,39 +140,74 @@ class Panel:
         if command.name is None or command.value is None:
             raise RefusedError("it needs a name and a value.")
         self._checked.check_setting(command.name, command.value, "limits")
-        instrument, _, setting = command.name.partition(".")
-        if instrument not in self._conductor.outputs:
+        instrument, outputs = command.name.partition(".")[0], self._runner.outputs
+        if command.name not in outputs.by_path:
             if origin == "broker" or self._pipeline.peers is None:
                 raise RefusedError(f"{instrument} belongs to another node.")
             return await self._pipeline.peers.forward(
                 self._checked.nodes.owner[instrument], command
             )
+        self._runner.leave_to_person()
         try:
             async with asyncio.timeout(command.expires - time.time()):
-                await self._conductor.outputs[instrument].set(setting, command.value, origin)
+                person, despite = Origin(Source.PERSON, origin), command.despite_latch
+                await outputs.set(command.name, command.value, person, despite_latch=despite)
         except TimeoutError:
             raise RefusedError(f"{instrument} did not confirm it before it expired.") from None
         except DaqError as error:
             return Outcome(False, f"set {command.name} was refused: {error}")
-        return Outcome(True, f"{command.name} = {command.value:g}, confirmed by the instrument")
+        text = f"{command.name} = {command.value:g}, confirmed by the instrument"
+        if (entry := outputs.by_path[command.name].entry) and entry.despite_latch:
+            text += f". Without daq clear, it goes safe again in {format_duration(DESPITE_LATCH)}"
+        return Outcome(True, text)
 
-    def _act(self, command: Command, origin: str) -> str:
-        conductor = self._conductor
+    async def _act(self, command: Command, origin: str) -> str:
+        """Returns what became of it."""
+        runner = self._runner
         match command.action:
             case "note":
                 if not command.text.strip():
                     raise RefusedError("it has no text.")
                 self._pipeline.feed.event("note", "operator", command.text)
             case "pause":
-                conductor.pause()
+                runner.pause()
             case "resume":
-                return conductor.resume()
+                return await runner.resume()
             case "confirm":
-                conductor.confirm(command.step)
+                runner.confirm(command.step)
+                return ". ".join(["done", *differences(runner.outputs).values()])
             case "abort":
-                conductor.abort(origin)
+                runner.abort(origin)
             case "clear":
-                conductor.clear(command.name)
+                runner.outputs.latches.clear(command.name)
             case "stop":
                 self._stop.set()
-        return ""
+        return "done"
+
+
+def _setting_state(output: Output, intent: Intent) -> SettingState:
+    limits, entry = output.limits, output.entry
+    held = output.standing not in (Standing.DUE, Standing.CHANGED)
+    return SettingState(
+        output.path,
+        limits.minimum,
+        limits.maximum,
+        limits.safe,
+        entry.value if entry and held else None,
+        intent.latched_by(output.path),
+        output.overdue,
+        output.difference(),
+        entry.safe_at if entry else None,
+    )
+
+
+def _interlock_states(outputs: Outputs) -> list[InterlockState]:
+    """With the latches of interlocks that have left the file."""
+    states = {
+        name: InterlockState(name, one.options.channel, one.options.above, one.options.below, None)
+        for name, one in outputs.latches.interlocks.items()
+    }
+    for name, latch in outputs.intent.latches.items():
+        state = states.setdefault(name, InterlockState(name, latch.channel, None, None, None))
+        state.tripped = latch.reason
+    return list(states.values())

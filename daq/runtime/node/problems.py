@@ -2,7 +2,10 @@
 
 from collections.abc import Sequence
 
+from daq.control.intent import Hold
+from daq.runtime.node.memory import Interruption, Store
 from daq.runtime.node.notifications import Notifier
+from daq.runtime.node.outputs import Outputs
 from daq.runtime.node.procedure_runner import ProcedureRunner
 from daq.runtime.pipeline import Pipeline
 from daq.runtime.polling.poller import Acquisition
@@ -10,28 +13,52 @@ from daq.runtime.polling.poller import Acquisition
 _CLOCK_TOLERANCE = 2.0
 
 
-def problems_of(
-    conductor: ProcedureRunner,
+def differences(outputs: Outputs) -> dict[str, str]:
+    """Each way in which the outputs may differ from the intent."""
+    found = {f"output {path}": one.difference() for path, one in outputs.by_path.items()}
+    for path in outputs.intent.orphans:
+        found[f"output {path}"] = (
+            f"{path} may NOT be safe: the file no longer has its safe value. Check it, and then "
+            "use daq clear."
+        )
+    return {key: text for key, text in found.items() if text}
+
+
+def urgent_problems(runner: ProcedureRunner, store: Store) -> dict[str, str]:
+    """Those that people must hear of at once. The gravest first."""
+    memory = runner.memory
+    latches = memory.intent.latches
+    found = {f"interlock {name}": f"Interlock {name}: {x.reason}." for name, x in latches.items()}
+    found |= differences(runner.outputs)
+    if store.problem:
+        found["record"] = store.problem
+    asked_for = runner.outputs.ending and memory.interruption is Interruption.STOP
+    if memory.phase == "interrupted" and not asked_for:
+        advice = f"{'daq clear, then ' if latches else ''}resume or abort"
+        if runner.resumes_by_itself:
+            advice = "it resumes by itself when its instruments answer"
+        found["procedure"] = f"Interrupted: {memory.reason}. Outputs go safe; {advice}."
+    elif memory.phase == "failed":
+        found["procedure"] = f"The procedure failed at {memory.reason}"
+    return found
+
+
+def other_problems(
+    runner: ProcedureRunner,
     acquisitions: Sequence[Acquisition],
     pipeline: Pipeline,
     notifier: Notifier | None,
 ) -> dict[str, str]:
-    """The gravest first."""
+    """Those that can wait for the alarms' `delay`."""
     found: dict[str, str | None] = {}
-    for name, interlock in conductor.interlocks.items():
-        found[f"interlock {name}"] = interlock.tripped and f"Interlock {name}: {interlock.tripped}."
-    for name, commands in conductor.outputs.items():
-        for setting in commands.overdue():
-            found[f"unsafe {name}.{setting}"] = f"{name}.{setting} is not yet in its safe state."
-    for path in conductor.orphans:
-        found[f"unsafe {path}"] = f"{path} may NOT be safe: the file no longer has its safe value."
-    memory = conductor.memory
-    first = "daq clear, then " if any(one.tripped for one in conductor.interlocks.values()) else ""
-    found["procedure"] = {
-        "interrupted": f"Interrupted: {memory.reason}. Outputs go safe; {first}resume or abort.",
-        "failed": f"The procedure failed at {memory.reason}",
-    }.get(memory.phase)
-    found |= {f"schedule {one.name}": one.problem for one in conductor.schedules}
+    for path, why in runner.restorer.pending().items():
+        found[f"initial {path}"] = f"{path} does not have its initial value yet: {why}"
+    hold = runner.memory.intent.hold
+    if hold is not Hold.NONE and runner.schedules:
+        found["schedules"] = "The schedules wait for daq resume."
+    if hold is Hold.ABORT and any(one.instrument.switching for one in acquisitions):
+        found["valves"] = "Since the abort, the valves wait for daq resume."
+    found |= {f"schedule {one.name}": one.problem for one in runner.schedules}
     for acquisition in acquisitions:
         found |= acquisition.problems()
     found |= _of_storage(pipeline)

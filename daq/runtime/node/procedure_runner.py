@@ -1,197 +1,156 @@
-"""Runs the procedure and the interlocks of a node, and takes both up again after a restart."""
+"""Runs the procedure of a node, and takes it up again after an interruption."""
 
 import asyncio
 import hashlib
 import logging
 from collections.abc import Awaitable, Callable, Coroutine, Mapping
-from functools import partial
-from pathlib import Path
-from typing import Any, Literal
-
-import msgspec
+from typing import Any
 
 from daq.bus.feed import Feed
 from daq.control.experiment import Experiment
-from daq.control.interlocks import Interlock
-from daq.control.ports import Actuator
+from daq.control.intent import INITIAL, Hold, Origin, Request, Source, safety
 from daq.control.procedure import Performer
 from daq.control.schedules import Schedule
 from daq.control.steps import Step
 from daq.core.clock import Clock
-from daq.core.errors import DaqError, RefusedError, suggest
+from daq.core.errors import DaqError, RefusedError
 from daq.core.events import WINDOW_END, event
+from daq.core.times import SECOND
 from daq.runtime.checks import CheckedRig, stream_of
-from daq.runtime.node.commands import Commands
 from daq.runtime.node.live_readings import Watch
-from daq.storage.durable import replacing
+from daq.runtime.node.memory import Interruption, Phase, Store
+from daq.runtime.node.outputs import Outputs
+from daq.runtime.node.restoring import Restorer, initial_values, take_up
+from daq.runtime.node.resume_values import values_to_restore, were_turned_on
 
 log = logging.getLogger(__name__)
 Script = Callable[[Experiment], Awaitable[None]]
-Phase = Literal["none", "running", "interrupted", "finished", "aborted", "failed"]
-
-
-class Memory(msgspec.Struct):
-    """What must outlast the process."""
-
-    clean: bool = True
-    """Whether the last sitting ended in an orderly way."""
-    phase: Phase = "none"
-    reason: str = ""
-    step: int = 0
-    """How many steps are done."""
-    plan: str = ""
-    """A hash of the steps, so that "step 7" cannot come to mean another."""
-    windows: list[str] = []
-    settings: dict[str, dict[str, float]] = {}
-    latched: dict[str, str] = {}
-    guarded: list[str] = []
-    """The settings that have a safe value."""
-    unsafe: list[str] = []
-    """The instruments that could not be left safe."""
+Spawn = Callable[[Coroutine[Any, Any, Any]], asyncio.Task[Any]]
+_REPLY_WITHIN = 20 * SECOND
+_ASK_AGAIN = 5.0  # s between the attempts of `after_crash = "resume"`
 
 
 class ProcedureRunner:
-    """`phase` is "interrupted" while the outputs are safe and a person must decide."""
+    """`phase` is "interrupted" while the outputs are safe and a person must decide.
+
+    `ended` is called when the procedure finishes, fails or is stopped by an interlock.
+    """
 
     def __init__(
         self,
         checked: CheckedRig,
         steps: list[Step],
-        outputs: Mapping[str, Commands],
+        script: Script | None,
+        outputs: Outputs,
         watch: Watch,
         feed: Feed,
         clock: Clock,
-        path: Path,
-        script: Script | None,
+        store: Store,
+        spawn: Spawn,
+        ended: Callable[[], None],
     ) -> None:
         self.outputs = outputs
+        self.restorer = Restorer(outputs, clock)
+        self.memory = store.memory
         self.steps = [] if script else steps
         self.schedules: list[Schedule] = []
-        self.orphans: list[str] = []
-        """Settings that a crash may have left on, and that we can no longer reach."""
         self.current = ""
-        self.ended: Callable[[], None] = lambda: None
-        """Called when the procedure finishes or fails."""
+        origin = Origin(Source.PROCEDURE, "procedure")
+        self.performer = Performer(outputs, watch, clock, self._record, origin, self._note_progress)
         self._checked = checked
+        self._script = script
         self._feed = feed
         self._clock = clock
-        self._path = path
-        self._script = script
+        self._store = store
+        self._spawn = spawn
+        self._ended = ended
         self._task: asyncio.Task[None] | None = None
+        self._resuming: asyncio.Future[DaqError | None] | None = None
+        self._has_procedure = bool(self.steps or script)
         self._plan = hashlib.sha256(repr(self.steps or bool(script)).encode()).hexdigest()[:16]
-        self.memory = recall(path)
-        self.performer = Performer(outputs, watch, clock, self._record)
-        self.interlocks = {}
-        for name, options in checked.rig.file.interlocks.items():
-            guarded: dict[Actuator, list[str]] = {
-                outputs[i]: names
-                for i, names in checked.outputs_of(options, name).items()
-                if i in outputs
-            }
-            if not guarded:  # its outputs are on other nodes, which run it for themselves
-                continue
-            self.interlocks[name] = Interlock(
-                name, options, guarded, watch, clock, self._record, self._on_interlock
-            )
+        outputs.latches.subscribe(self._on_trip)
         for stream in filter(None, map(stream_of, self.steps)):
             watch.follow(stream)
 
     def _record(self, kind: str, text: str, **details: object) -> None:
-        self._feed.event(kind, "interlock" if "interlock" in kind else "procedure", text, **details)
+        self._feed.event(kind, "procedure", text, **details)
 
-    def start(self, spawn: Callable[[Coroutine[Any, Any, Any]], asyncio.Task[Any]]) -> None:
+    def start(self) -> None:
         """Before the instruments connect: begin, or make everything safe after a crash."""
-        self._spawn, memory = spawn, self.memory
-        for name, interlock in self.interlocks.items():
-            if name in memory.latched:
-                interlock.latch(memory.latched[name])
-                log.error("INTERLOCK %s is still latched: %s", name, interlock.tripped)
-            spawn(interlock.watch_for_silence())
-        for schedule in self.schedules:
-            spawn(schedule.run())
+        memory, intent = self.memory, self.memory.intent
         crashed, memory.clean = not memory.clean, False
-        if crashed and memory.phase == "running":
-            for name in memory.windows:  # as of the last moment that is known
-                ended = self._feed.previous_time or self._clock.now()
-                self._feed.add_event(event(ended, WINDOW_END, "procedure", name, name=name))
-        has_procedure = bool(self.steps or self._script)
-        # Without a procedure there is something to decide only if some setting had been made.
-        made = any(c.departs_from_safe(memory.settings.get(n, {})) for n, c in self.outputs.items())
-        guarded = [
-            f"{one.name}.{name}"
-            for one in self._checked.instruments
-            for name, limits in one.limits.items()
-            if limits.safe != "leave" and one.name in self.outputs
-        ]
-        if crashed:
-            self._make_safe("restart after a crash")
-            self.orphans = [path for path in memory.guarded if path not in guarded]
-        memory.guarded = guarded
-        for path in self.orphans:
-            text = f"{path} may NOT be safe: daq crashed, and the file no longer has its safe value"
+        restorable = memory.restore or intent.restorable()
+        disturbed = memory.paused or any(entry.changed for entry in intent.entries.values())
+        fresh = memory.phase == "none" and intent.hold is Hold.NONE and not crashed
+        origin = safety("restart after a crash" if crashed else "restart")
+        take_up(self.outputs, self._clock, origin, everything=not fresh)
+        self._report_carried_over()
+        if memory.phase == "running" or (
+            crashed and memory.phase == "none" and were_turned_on(restorable, self.outputs)
+        ):
+            self._end_at_crash()
+            memory.automatic = not (disturbed or intent.latches)
+            reason = "daq crashed, or the computer went down"
+            self._interrupt(Interruption.CRASH, reason, restorable)
+        elif memory.phase == "none" and self._has_procedure and (intent.latches or not fresh):
+            first = {p: Request(v, INITIAL) for p, v in initial_values(self.outputs).items()}
+            self._interrupt(Interruption.OTHER, "the last sitting did not end well", first)
+        elif memory.phase in ("none", "finished") and intent.hold is Hold.NONE:
+            memory.restore = {}
+            self._ask_for_initial(guarded_too=fresh)
+            if memory.phase == "none" and self._has_procedure:
+                memory.phase, memory.plan = "running", self._plan
+                self._task = self._spawn(self._run())
+        elif memory.phase != "none":
+            log.warning("the procedure is %s, so the outputs stay safe", memory.phase)
+        if self.resumes_by_itself:
+            self._spawn(self._resume_by_itself())
+        elif memory.phase == "interrupted":
+            log.warning("waiting for a decision: daq resume goes on, and daq abort does not")
+        self._store.save()
+
+    def _report_carried_over(self) -> None:
+        for name, latch in self.memory.intent.latches.items():
+            log.error("INTERLOCK %s is still latched: %s", name, latch.reason)
+        for path in self.memory.intent.orphans:
+            text = f"{path} may NOT be safe: it was on, and the file no longer has its safe value"
             log.error("%s", text)
             self._record("unsafe", text)
-        if memory.phase == "running" or (crashed and made and memory.phase == "none"):
-            self._enter("interrupted", "daq crashed, or the computer went down")
-        elif memory.phase == "none" and has_procedure:
-            self._run(self._perform_all)
-        elif memory.phase != "none":
-            self._make_safe("resume")
-            log.warning("the procedure is %s, so the outputs stay safe", memory.phase)
-        if memory.phase == "interrupted":
-            log.warning("waiting for a decision: daq resume goes on, and daq abort does not")
-        for commands in self.outputs.values():
-            commands.changed, commands.remembers_manual = self._remember, not has_procedure
-        self._remember()
+
+    def _ask_for_initial(self, *, guarded_too: bool) -> None:
+        for path, value in initial_values(self.outputs).items():
+            if guarded_too or self.outputs.by_path[path].safe is None:
+                self.memory.intent.initial[path] = value
+        self.restorer.drop_initial_behind_latches()
+
+    def _end_at_crash(self) -> None:
+        """Close the windows and stop the step's time, as of the last moment that is known."""
+        memory, ended = self.memory, self._feed.previous_time or self._clock.now()
+        for name in memory.windows:
+            closed = event(ended, WINDOW_END, "procedure", name, name=name, interrupted=True)
+            self._feed.add_event(closed)
+        if memory.left is not None and memory.left_at is not None:
+            memory.left = max(0, memory.left - max(0, ended - memory.left_at))
+        memory.left_at = None
 
     def stop(self) -> None:
         """The run is ending."""
+        self.memory.automatic = False
         if self.memory.phase == "running":
-            self._interrupt("interrupted", "the run was stopped")
-
-    def stopped(self) -> None:
-        """The instruments have been left safe."""
-        self.memory.clean = True
-        self.memory.unsafe = [name for name, one in self.outputs.items() if one.left_unsafe]
-        self.memory.unsafe += self.orphans
-        self._remember()
+            self._interrupt(Interruption.STOP, "the run was stopped")
+        self._cancel("the run is ending.")
 
     def holds_schedules(self) -> str | None:
         """Why no scheduled action may run now."""
-        return "the run waits for a decision" if self.memory.phase == "interrupted" else None
-
-    def question(self) -> dict[str, str]:
-        """What the operator is being asked, for a notification."""
-        prompt = self.performer.prompt
-        asked = prompt is not None and not self.performer.answers_itself
-        return (
-            {f"question {self.memory.step + 1}": f"The procedure waits: {prompt}"} if asked else {}
-        )
+        if self.memory.phase == "interrupted":
+            return "the run waits for a decision"
+        return None if self.memory.intent.hold is Hold.NONE else "it waits for daq resume"
 
     def pause(self) -> None:
         """Hold the procedure where it is."""
-        self._require("running", "there is no running procedure to pause")
+        if self.memory.phase != "running":
+            raise RefusedError("there is no running procedure to pause.")
         self.performer.pause(True)
-
-    def resume(self) -> str:
-        """Go on after a pause, or after an interruption. Returns what is being restored."""
-        if self.memory.phase == "running" and self.performer.paused:
-            self.performer.pause(False)
-            return ""
-        self._require("interrupted", "nothing is paused or interrupted")
-        if latched := [name for name, one in self.interlocks.items() if one.tripped]:
-            raise RefusedError(f"the interlock {latched[0]} must be cleared first: daq clear.")
-        if self.memory.plan and (self._script or self.memory.plan != self._plan):
-            why = "a Python procedure" if self._script else "a procedure that has been changed"
-            raise RefusedError(f"{why} cannot go on from the middle. Abort it, or start a new run.")
-        settings = self.memory.settings.items()
-        restored = {
-            f"{i}.{name}": value for i, values in settings for name, value in values.items()
-        }
-        for path, value in restored.items():
-            self._checked.check_setting(path, value, "the rig's file has changed")
-        self._run(partial(self._go_on, restored))
-        return ", ".join(f"{path} = {value:g}" for path, value in restored.items())
 
     def confirm(self, step: int | None) -> None:
         """Answer the prompt. `step` makes sure that it is the one that the person saw."""
@@ -201,133 +160,187 @@ class ProcedureRunner:
 
     def abort(self, origin: str) -> None:
         """End the procedure, if there is one, and make the outputs safe. Logging goes on."""
+        self.memory.intent.hold = Hold.ABORT
         if self.memory.phase in ("running", "interrupted"):
-            self._interrupt("aborted", f"by {origin}")
+            self._enter("aborted", f"by {origin}")
         else:
             self._make_safe("abort")
 
-    def clear(self, name: str | None) -> None:
-        """Clear one latched interlock, or all."""
-        latched = {key: one for key, one in self.interlocks.items() if one.tripped}
-        if not latched:
-            raise RefusedError("no interlock is latched.")
-        if name not in (None, *latched):
-            raise RefusedError(f"no such interlock is latched. {suggest(name or '', latched)}")
-        for key, interlock in latched.items():
-            if name in (None, key):
-                interlock.clear()
+    def leave_to_person(self) -> None:
+        """Somebody is at work here, so nothing may resume by itself."""
+        self.memory.automatic = False
+        self._store.save()
 
-    def _require(self, phase: Phase, otherwise: str) -> None:
-        if self.memory.phase != phase:
-            raise RefusedError(f"{otherwise}.")
+    def _on_trip(self, name: str, restorable: dict[str, Request]) -> None:
+        self.memory.automatic = False
+        reason = f"the interlock {name} tripped"
+        if self.memory.phase == "running":
+            self._interrupt(Interruption.INTERLOCK, reason, restorable)
+            self._ended()
+        elif self._resuming is not None:
+            self._cancel(f"{reason}.")
+            self._make_safe("procedure interrupted")
+        else:
+            self.restorer.drop_initial_behind_latches()
 
-    def _on_interlock(self, interlock: Interlock) -> None:
-        if interlock.tripped and self.memory.phase == "running":
-            self._interrupt("interrupted", f"the interlock {interlock.name} tripped")
-            self.ended()
-        self._remember()
+    # Resuming
 
-    def _run(self, work: Callable[[], Awaitable[None]]) -> None:
-        self.memory.phase, self.memory.reason = "running", ""
-        self.performer.paused = False
-        self._task = self._spawn(self._guarded(work))
+    @property
+    def resumes_by_itself(self) -> bool:
+        """Whether it waits for its instruments, and not for a person."""
+        wanted = self._checked.rig.file.after_crash == "resume"
+        return wanted and self.memory.automatic and self.memory.phase == "interrupted"
 
-    async def _guarded(self, work: Callable[[], Awaitable[None]]) -> None:
+    async def resume(self) -> str:
+        """Go on after a pause, an interruption or an abort. Returns what has happened."""
+        memory = self.memory
+        if memory.phase == "running" and self.performer.paused:
+            self.performer.pause(False)
+            return "done"
+        if memory.phase != "interrupted":
+            if memory.intent.hold is Hold.NONE:
+                raise RefusedError("nothing is paused or interrupted.")
+            memory.intent.hold = Hold.NONE
+            self.outputs.changed()
+            return "done: schedules and valves go on"
+        values = self._to_restore()
+        outcome = self._begin_resuming(values)
+        await self._clock.sleep_until(self._clock.monotonic() + _REPLY_WITHIN, outcome)
+        if outcome.done() and (error := outcome.result()):
+            raise error
+        shown = ", ".join(f"{path} = {request.value:g}" for path, request in values.items())
+        state = "done" if outcome.done() else "still under way (see daq status)"
+        return f"{state}, restoring {shown}" if shown else state
+
+    async def _resume_by_itself(self) -> None:
+        while self.resumes_by_itself:
+            if self._resuming is None:
+                try:
+                    outcome = self._begin_resuming(self._to_restore())
+                except DaqError as error:
+                    log.warning("the run cannot resume by itself: %s", error)
+                    self.leave_to_person()
+                    return
+                while not outcome.done():
+                    await self._clock.sleep_until(self._clock.monotonic() + _REPLY_WITHIN, outcome)
+            await self._clock.sleep(_ASK_AGAIN)
+
+    def _to_restore(self) -> dict[str, Request]:
+        """Raises if the procedure cannot go on as things stand."""
+        memory = self.memory
+        if self._resuming is not None or self.outputs.ending:
+            raise RefusedError("the run is ending." if self.outputs.ending else "it is under way.")
+        for name in memory.intent.latches:
+            raise RefusedError(f"the interlock {name} must be cleared first: daq clear.")
+        if memory.plan and (self._script or memory.plan != self._plan):
+            why = "a Python procedure" if self._script else "a procedure that has been changed"
+            raise RefusedError(f"{why} cannot go on from the middle. Abort it, or start a new run.")
+        return values_to_restore(memory, self.steps, self.outputs, self._checked)
+
+    def _begin_resuming(self, values: Mapping[str, Request]) -> asyncio.Future[DaqError | None]:
+        self._resuming = asyncio.get_running_loop().create_future()
+        self._task = self._spawn(self._resume(values))
+        return self._resuming
+
+    async def _resume(self, values: Mapping[str, Request]) -> None:
+        memory = self.memory
         try:
-            await work()
+            await self.restorer.require_ready(values)
+        except DaqError as error:
+            self._answer(RefusedError(f"{error} Nothing has changed."))
+            return
+        try:
+            await self.restorer.restore(values)
+        except DaqError as error:
+            self._answer(RefusedError(f"{error} The outputs go safe again."))
+            memory.automatic = False
+            self._interrupt(Interruption.OTHER, str(error).rstrip("."), dict(values))
+            return
+        memory.phase = "running" if self._has_procedure else "none"
+        memory.plan = self._plan if self._has_procedure else ""
+        memory.reason, memory.restore, memory.ordered = "", {}, True
+        memory.automatic, memory.intent.hold = False, Hold.NONE
+        log.info("the run goes on")
+        self.outputs.changed()
+        self._answer(None)
+        if self._has_procedure:
+            await self._run()
+
+    def _answer(self, error: DaqError | None) -> None:
+        if self._resuming is not None:
+            self._resuming.set_result(error)
+            self._resuming = None
+
+    # The steps
+
+    async def _run(self) -> None:
+        memory = self.memory
+        try:
+            self.performer.take_up(memory.windows, memory.left)
+            if self._script is not None:
+                await self._script(Experiment(self._perform))
+            for step in self.steps[memory.step :]:
+                await self._perform(step)
         except Exception as error:
             log.debug("the procedure failed", exc_info=error)
             cause = str(error) if isinstance(error, DaqError) else repr(error)
-            self._enter("failed", f"step {self.memory.step + 1} ({self.current}): {cause}")
+            memory.intent.hold = Hold.FAILURE
+            self._enter("failed", f"step {memory.step + 1} ({self.current}): {cause}")
         else:
-            if not (self.steps or self._script):
-                self.memory.phase = "none"
-                self._remember()
-                return
             self._enter("finished", "")
-        self.ended()
-
-    async def _go_on(self, settings: Mapping[str, float]) -> None:
-        self.current = "restore the settings"
-        for path, value in settings.items():
-            await self.performer.set(path, value)
-        for name in self.memory.windows:
-            self.performer.open_window(name)
-        self.current = ""
-        await self._perform_all()
-
-    async def _perform_all(self) -> None:
-        self.memory.plan = self._plan if self.steps or self._script else ""
-        if self._script is not None:
-            await self._script(Experiment(self._perform))
-        for step in self.steps[self.memory.step :]:
-            await self._perform(step)
+        self._ended()
 
     async def _perform(self, step: Step) -> bool:
         number, self.current = self.memory.step + 1, str(step)
         self._checked.check_step(step, f"step {number}")
         log.info("step %d: %s", number, step)
         self._record("step", self.current, number=number)
-        self._remember()
-        try:
-            done = await self.performer.perform(step)
-        finally:
-            self.performer.due = None
+        done = await self.performer.perform(step)
         self.memory.step = number
+        self._note_progress()
         return done
 
-    def _interrupt(self, phase: Phase, reason: str) -> None:
+    def _note_progress(self) -> None:
+        memory, performer = self.memory, self.performer
+        if memory.phase == "running":
+            memory.windows, memory.paused = list(performer.windows), performer.paused
+            memory.left = performer.time_left()
+            memory.left_at = self._clock.now() if performer.counting else None
+            self._store.save()
+
+    def _interrupt(
+        self, cause: Interruption, reason: str, values: dict[str, Request] | None = None
+    ) -> None:
+        memory = self.memory
         if self._task is not None:
-            self._task.cancel()
-        self._note_settings()
-        self._enter(phase, reason)
+            self._note_progress()
+        memory.interruption, memory.left_at, memory.paused = cause, None, False
+        memory.restore = memory.intent.restorable() if values is None else values
+        self._enter("interrupted", reason)
 
     def _enter(self, phase: Phase, reason: str) -> None:
         """The procedure is no longer in charge."""
         memory = self.memory
         memory.phase, memory.reason = phase, reason
+        self._cancel(f"the procedure is {phase}.")
         self._make_safe(f"procedure {phase}")
-        for name in list(self.performer.windows):
-            self.performer.close_window(name)
-        text = f"the {'procedure' if memory.plan else 'run'} is {phase}: {reason}".removesuffix(
-            ": "
-        )
+        self.performer.close_windows(interrupted=phase != "finished")
+        if phase != "interrupted":
+            memory.restore, memory.windows, memory.automatic = {}, [], False
+        text = f"the {'procedure' if memory.plan else 'run'} is {phase}: {reason}"
+        text = text.removesuffix(": ")
         log.log(logging.INFO if phase == "finished" else logging.WARNING, "%s", text)
         self._record("procedure", text, phase=phase)
-        if phase == "aborted" and not memory.plan:
+        if phase == "aborted" and not memory.plan and not self._has_procedure:
             memory.phase = "none"
-        self._remember()
+
+    def _cancel(self, why: str) -> None:
+        task, self._task = self._task, None
+        if task is not None and task is not asyncio.current_task():
+            task.cancel()
+        self._answer(RefusedError(why))
 
     def _make_safe(self, origin: str) -> None:
         for schedule in self.schedules:
             schedule.cancel()
-        for commands in self.outputs.values():
-            commands.make_safe(origin)
-
-    def _note_settings(self) -> None:
-        """While they are still those of the experiment, and not the safe ones."""
-        memory = self.memory
-        if memory.phase in ("none", "running") and self.current != "restore the settings":
-            memory.windows = list(self.performer.windows)
-            memory.settings = {name: dict(one.commanded) for name, one in self.outputs.items()}
-
-    def _remember(self) -> None:
-        self._note_settings()
-        self.memory.latched = {n: one.tripped for n, one in self.interlocks.items() if one.tripped}
-        self._feed.worker.submit(partial(_store, self._path, msgspec.json.encode(self.memory)))
-
-
-def _store(path: Path, content: bytes) -> None:
-    try:
-        with replacing(path) as temporary:
-            temporary.write_bytes(content)
-    except OSError as error:
-        log.error("%s cannot be written: %s", path, error.strerror)
-
-
-def recall(path: Path) -> Memory:
-    """What an earlier sitting left."""
-    try:
-        return msgspec.json.decode(path.read_bytes(), type=Memory) if path.exists() else Memory()
-    except msgspec.MsgspecError:
-        return Memory(clean=False, phase="failed", reason=f"{path} is damaged")
+        self.outputs.make_safe(safety(origin))

@@ -1,38 +1,74 @@
 """Leaves an instrument safe and idle when the run ends, however it ends."""
 
 import asyncio
+import logging
+from typing import Any
 
-from daq.control.outputs import Outputs
+from daq.control.intent import safety
+from daq.control.output import Standing
+from daq.control.ports import Record
 from daq.core.clock import Clock
 from daq.core.driver import Driver
-from daq.core.errors import DaqError
+from daq.core.times import micros
+from daq.runtime.node.enforcer import Enforcer
 from daq.runtime.polling.connection import Connection
 
+log = logging.getLogger(__name__)
+PATIENCE = 10.0
+"""For how many seconds a safe value is tried before that is given up, or left to the guardian."""
+END = safety("safe state")
 _ATTEMPTS = 3
 _TIMEOUT = 30.0
 
 
 async def leave_safe(
-    connection: Connection, clock: Clock, driver: Driver | None, outputs: Outputs
-) -> tuple[str | None, list[str]]:
-    """Reconnects if need be. Returns what went wrong, and the settings that are not safe."""
-    pending = outputs.safe_values()
-    must_stop = connection.instrument.driver.stop is not Driver.stop
+    enforcer: Enforcer,
+    enforcing: asyncio.Task[Any],
+    connection: Connection,
+    clock: Clock,
+    record: Record,
+) -> None:
+    """Make every output safe, end the enforcer's task, and then stop the driver."""
+    deadline = clock.monotonic() + micros(PATIENCE)
+    enforcer.poller_ended()
+    for output in enforcer.outputs:
+        if not (output.entry and output.entry.safe and output.entry.origin == END):
+            output.make_safe(END, at_once=True)
+    while any(output.standing is Standing.DUE for output in enforcer.outputs):
+        if clock.monotonic() >= deadline:
+            break
+        _forget_cancellation()
+        try:
+            again = await enforcer.enforce() if enforcing.done() else deadline
+            await enforcer.changes.wait(min(again, deadline))
+        except asyncio.CancelledError:  # not even a second cancellation may keep a heater on
+            continue
+    enforcing.cancel()
+    await asyncio.wait([enforcing])
+    driver = enforcer.driver if enforcer.line_is_good else None
+    has_stop = connection.instrument.driver.stop is not Driver.stop
+    if has_stop and (problem := await _stop(connection, clock, driver)):
+        log.error("%s %s", connection.instrument.name, problem)
+        record("unsafe", problem)
+
+
+async def _stop(connection: Connection, clock: Clock, driver: Driver | None) -> str | None:
     problem = None
-    for _ in range(_ATTEMPTS if pending or must_stop else 0):
+    for _ in range(_ATTEMPTS):
         _forget_cancellation()
         try:
             async with asyncio.timeout(_TIMEOUT):
-                await _attempt(connection, clock, driver, outputs, pending)
-            return None, []
-        # Not even a second cancellation may keep a heater on.
+                if driver is None:
+                    driver = await connection.open(clock, every_part=False)
+                    if not connection.instrument.parts:  # its `stop` checks the parts that it needs
+                        await driver.identify()
+                await connection.drain()
+                await driver.stop()
+            return None
         except (Exception, asyncio.CancelledError) as error:  # noqa: BLE001
-            what = (
-                f"is NOT in its safe state ({', '.join(pending)})" if pending else "was not stopped"
-            )
-            driver, problem = None, f"{what}: {str(error) or 'it took too long'}"
+            driver, problem = None, f"was not stopped: {str(error) or 'it took too long'}"
             await connection.close()
-    return problem, list(pending)
+    return problem
 
 
 def _forget_cancellation() -> None:
@@ -43,27 +79,3 @@ def _forget_cancellation() -> None:
     task = asyncio.current_task()
     while task is not None and task.uncancel():
         pass
-
-
-async def _attempt(
-    connection: Connection,
-    clock: Clock,
-    driver: Driver | None,
-    outputs: Outputs,
-    pending: dict[str, float],
-) -> None:
-    if driver is None:
-        driver = await connection.open(clock, every_part=False)
-        if not connection.instrument.parts:  # a composite's `stop` checks the parts that it needs
-            await driver.identify()
-    await connection.drain()
-    failure: DaqError | None = None
-    for setting, value in list(pending.items()):
-        try:
-            await outputs.set(driver, setting, value, "safe state")
-            del pending[setting]
-        except DaqError as error:  # one failing must not keep the next from being tried
-            failure = error
-    await driver.stop()
-    if failure is not None:
-        raise failure

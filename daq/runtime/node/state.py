@@ -9,7 +9,7 @@ from daq.bus.messages import Status
 Action = Literal["set", "note", "pause", "resume", "confirm", "abort", "clear", "stop"]
 
 
-class Command(msgspec.Struct, forbid_unknown_fields=True):
+class Command(msgspec.Struct, forbid_unknown_fields=True, omit_defaults=True):
     """Runs at most once, and not after `expires` (seconds since 1970, by the node's real clock)."""
 
     id: Annotated[str, msgspec.Meta(pattern=r"^[\w .-]{8,64}\Z")]
@@ -21,6 +21,8 @@ class Command(msgspec.Struct, forbid_unknown_fields=True):
     text: Annotated[str, msgspec.Meta(max_length=10_000)] = ""
     step: int | None = None
     """For confirm: the number of the step whose question is answered."""
+    despite_latch: bool = False
+    """For set: free the output from a latch for a while, to end the latch's cause."""
 
 
 class Outcome(msgspec.Struct):
@@ -41,6 +43,10 @@ class SettingState(msgspec.Struct):
     blocked_by: list[str]
     unsafe: bool
     """It should be in its safe state, and the instrument has not confirmed that."""
+    difference: str | None = None
+    """How the instrument may differ from what was asked for."""
+    safe_at: int | None = None
+    """When it goes safe by itself, after a cool-down or a time despite a latch."""
 
 
 class InterlockState(msgspec.Struct):
@@ -66,6 +72,8 @@ class ProcedureState(msgspec.Struct):
     due: int | None
     prompt: str | None
     windows: list[str]
+    held: bool = False
+    """Whether schedules wait for a resume, after an abort or a failed step."""
 
 
 class NodeState(msgspec.Struct):
@@ -98,3 +106,5 @@ class State(msgspec.Struct):
     clock_offset_s: float | None = None
     refused: int = 0
     """Messages from the broker that were malformed or too large."""
+    orphans: list[str] = []
+    """Outputs that may be on, and that the file no longer has. A clear ends the alarm."""

@@ -1,6 +1,8 @@
 """The links of an instrument, over which a fresh driver talks after each opening."""
 
 import contextlib
+import math
+from collections.abc import Callable, Iterator
 
 from daq.core.clock import Clock
 from daq.core.driver import Driver
@@ -37,7 +39,36 @@ class Connection:
         for link in self._links.values():
             with contextlib.nullcontext() if every_part else contextlib.suppress(DaqError):
                 await link.open()
+        return self.driver(clock)
+
+    async def open_links(self) -> None:
+        """Open the links for a driver that there is already. One that opens is enough."""
+        errors = []
+        for link in self._links.values():
+            try:
+                await link.open()
+            except DaqError as error:
+                errors.append(error)
+        if len(errors) == len(self._links):
+            raise errors[0]
+
+    def driver(self, clock: Clock) -> Driver:
+        """A new driver on these links."""
         return self.instrument.make_driver(lambda device: self._links[device.name], clock)
+
+    @contextlib.contextmanager
+    def hurried(self, wait: float | None) -> Iterator[Callable[[float], None]]:
+        """For sending safe values. Yields a function that changes the `wait` for each reply."""
+
+        def hurry(seconds: float | None) -> None:
+            for link in self._links.values():
+                link.haste = seconds
+
+        hurry(wait or math.inf)
+        try:
+            yield hurry
+        finally:
+            hurry(None)
 
     async def drain(self) -> None:
         """Let an interrupted exchange run out."""

@@ -1,22 +1,29 @@
 """Polls one instrument for as long as the run lasts, whatever the instrument does."""
 
+import asyncio
+import contextlib
 import logging
 from collections.abc import Callable, Mapping, Sequence
 from typing import NoReturn
 
 from daq.bus.feed import Feed, StorageFullError
 from daq.bus.messages import Status
-from daq.control.ports import Actuator
+from daq.control.intent import Intent
 from daq.control.switching import Switcher
+from daq.core.changes import Changes
 from daq.core.clock import Clock
 from daq.core.driver import Driver, Identity, Sample
-from daq.core.errors import DaqError, ProtocolError
+from daq.core.errors import DaqError, LinkError
 from daq.core.flags import Flag, flag_names
 from daq.core.reading import Reading, storable_text
 from daq.core.stream import POINT, Stream
 from daq.core.times import micros
 from daq.runtime.instruments import Instrument
-from daq.runtime.node.commands import Commands
+from daq.runtime.node.device_access import InterruptedPollError
+from daq.runtime.node.memory import Store
+from daq.runtime.node.outputs import Outputs
+from daq.runtime.node.safe_state import require_identity
+from daq.runtime.node.shutdown import leave_safe
 from daq.runtime.polling.connection import Connection, Wiring
 from daq.runtime.polling.gaps import Gaps
 
@@ -28,17 +35,24 @@ Observer = Callable[[Stream, Reading, int], None]
 """Sees each reading as it is stored, with the flags that were added to all its channels."""
 
 
+def outputs_for(
+    instruments: Sequence[Instrument],
+    feed: Feed,
+    clock: Clock,
+    changes: Changes,
+    store: Store | None = None,
+) -> Outputs:
+    """The outputs of instruments that may share lines."""
+    wiring, intent = Wiring(), store.memory.intent if store else Intent()
+    connections = [Connection(instrument, wiring) for instrument in instruments]
+    return Outputs(connections, intent, clock, feed.event, changes, store)
+
+
 def acquisitions_for(
-    instruments: Sequence[Instrument], feed: Feed, clock: Clock, observe: Observer | None = None
+    outputs: Outputs, feed: Feed, clock: Clock, observe: Observer | None = None
 ) -> list["Acquisition"]:
-    """One for each instrument, sharing lines and able to move each other's valves."""
-    wiring = Wiring()
-    owners: dict[str, Actuator] = {}
-    acquisitions = [
-        Acquisition(Connection(i, wiring), feed, clock, owners, observe) for i in instruments
-    ]
-    owners.update({one.instrument.name: one.commands for one in acquisitions})
-    return acquisitions
+    """One for each instrument."""
+    return [Acquisition(one, outputs, feed, clock, observe) for one in outputs.connections]
 
 
 class Acquisition:
@@ -47,13 +61,13 @@ class Acquisition:
     def __init__(
         self,
         connection: Connection,
+        outputs: Outputs,
         feed: Feed,
         clock: Clock,
-        owners: Mapping[str, Actuator],
         observe: Observer | None,
     ) -> None:
         self.instrument = instrument = connection.instrument
-        self.commands = Commands(connection, clock, self._record)
+        self._enforcer = outputs.enforcers[instrument.name]
         self._name = instrument.stream
         self._connection = connection
         self._feed = feed
@@ -61,7 +75,7 @@ class Acquisition:
         self._clock = clock
         self._gaps = Gaps(feed.progress(self._name).newest, self._record)
         self._switcher = instrument.switching and Switcher(
-            instrument.name, instrument.switching, owners, clock
+            instrument.name, instrument.switching, outputs, clock
         )
         self._interval = micros(instrument.interval)
         self._origin: int | None = None
@@ -93,19 +107,22 @@ class Acquisition:
 
     async def run(self) -> NoReturn:
         """Acquire until cancelled, then leave the instrument safe and idle."""
+        enforcer = self._enforcer
+        enforcing = self._clock.enlist(asyncio.create_task(enforcer.run()))
         try:
             while True:
                 try:
                     await self._poll(*await self._connect())
                 except Exception as error:  # noqa: BLE001 - a driver's bug must not end the run
                     self._note_failure(error)
-                    self.commands.disconnected()
-                    await self._connection.close()
+                with contextlib.suppress(InterruptedPollError):
+                    async with enforcer.turn():
+                        await self._connection.close()
                 back_off = _FIRST_BACK_OFF * 2 ** min(self._failures - 1, 10)
-                await self._clock.sleep(min(back_off, _LONGEST_BACK_OFF))
+                await enforcer.back_off(min(back_off, _LONGEST_BACK_OFF))
         finally:
             self._gaps.stopped(self._clock.now())
-            await self.commands.leave_safe()
+            await leave_safe(enforcer, enforcing, self._connection, self._clock, self._record)
             await self._connection.close()
             self._state = "stopped"
 
@@ -113,13 +130,15 @@ class Acquisition:
         self._feed.event(kind, self._name, text, **details)
 
     async def _connect(self) -> tuple[Driver, Identity]:
-        driver = await self._connection.open(self._clock)
-        driver.last_time = self._feed.progress(self._name).newest
-        identity = await driver.identify()
-        self._recognise(identity)
-        await self.commands.identified(driver)
-        await driver.setup()
-        await self.commands.restore(driver)
+        async with self._enforcer.turn():
+            driver = await self._connection.open(self._clock)
+            driver.last_time = self._feed.progress(self._name).newest
+            identity = await driver.identify()
+            require_identity(self.instrument, identity)
+            self._enforcer.identified(driver, replaced=self._is_another(identity))
+        async with self._enforcer.turn():
+            await driver.setup()
+            await self._enforcer.connected(driver)
         self._lag = micros(driver.lag)
         return driver, identity
 
@@ -129,22 +148,18 @@ class Acquisition:
         self._feed.declare(stream)
         return stream, (driver.channels, driver.axes, driver.attributes)
 
-    def _recognise(self, identity: Identity) -> None:
-        """Refuse the wrong instrument if the rig's file names one; else notice another."""
-        required, progress = self.instrument.serial_number, self._feed.progress(self._name)
-        if required not in (None, identity.serial_number):
-            found = identity.serial_number or "none"
-            raise ProtocolError(
-                f"the instrument there has the serial number {found}, not {required}"
-            )
+    def _is_another(self, identity: Identity) -> bool:
+        """Notice an instrument that has taken the place of the last one."""
+        progress = self._feed.progress(self._name)
         before = progress.instrument
         progress.instrument = storable_text(f"{identity.model} {identity.serial_number}".strip())
-        if before and before != progress.instrument:
-            text = f"{self._name} is now {progress.instrument}, and was {before}."
-            self._swap = (self._clock.monotonic() + _SWAP_ALARM, text)
-            self.commands.forget()
-            log.warning("%s", text)
-            self._record("instrument_changed", text)
+        if not before or before == progress.instrument:
+            return False
+        text = f"{self._name} is now {progress.instrument}, and was {before}."
+        self._swap = (self._clock.monotonic() + _SWAP_ALARM, text)
+        log.warning("%s", text)
+        self._record("instrument_changed", text)
+        return True
 
     async def _poll(self, driver: Driver, identity: Identity) -> NoReturn:
         stream, declared = self._declare(driver, identity)
@@ -153,13 +168,13 @@ class Acquisition:
         while True:
             if self._switcher:
                 await self._switcher.prepare(due)
-            await self.commands.serve_until(driver, due)
+            await self._enforcer.serve_until(driver, due)
             self._reading_since = started = self._clock.now()
             try:
                 self._feed.settle(self._name, self._horizon())
                 driver.last_time = self._feed.progress(self._name).newest
-                result = await driver.read()
-                await self.commands.notice_changes(driver)
+                async with self._enforcer.turn():
+                    result = await driver.read()
                 if declared != (driver.channels, driver.axes, driver.attributes):
                     stream, declared = self._declare(driver, identity)
                 self._note_success(stream)
@@ -168,6 +183,8 @@ class Acquisition:
             finally:
                 self._reading_since = None
             self._gaps.polled(started, self._interval)
+            async with self._enforcer.turn():
+                await self._enforcer.compare(driver)
             due = self._next_due(due, self._origin)
 
     def _next_due(self, due: int, origin: int) -> int:
@@ -211,9 +228,9 @@ class Acquisition:
 
     def _note_success(self, stream: Stream) -> None:
         # Only a whole poll shows that the instrument is back: it may connect and then fail.
-        self._failures = 0
+        self._failures, self._detail = 0, ""
         if self._state != "ok":
-            self._state, self._detail, self._warned = "ok", "", 0
+            self._state, self._warned = "ok", 0
             who = " ".join(
                 str(stream.attributes.get(key, "")) for key in ("model", "serial_number")
             )
@@ -226,6 +243,10 @@ class Acquisition:
         self._detail = str(error) if expected else f"the driver failed: {error!r}"
         self._failures += 1
         self._gaps.failed(self._clock.now(), self._detail)
+        if isinstance(error, InterruptedPollError) and self._failures == 1:  # not its fault
+            self._enforcer.disconnected(None)
+            return
+        self._enforcer.disconnected(LinkError(self._detail))
         if self._state != "down":
             self._state = "down"
             log.warning("%s: %s. Retrying.", self._name, self._detail.rstrip("."))

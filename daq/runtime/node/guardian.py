@@ -1,0 +1,97 @@
+"""The guardian's process: it waits for its node to die or hang, and then makes the outputs safe.
+
+The node writes lines to standard input: the job, then each new record, and an empty line every
+second. While it waits, this process loads next to nothing, so it stays small.
+"""
+
+import contextlib
+import json
+import os
+import queue
+import signal
+import sys
+import threading
+import time
+from pathlib import Path
+from typing import Any
+
+from daq.runtime.node.claims import Place
+
+PID_FILE = "guardian.pid"
+"""In the run's `state` folder, for as long as the guardian lives."""
+_TICK = 0.25
+
+
+def _read_lines(lines: queue.SimpleQueue[bytes | None], pipe: int) -> None:
+    with contextlib.suppress(OSError), os.fdopen(pipe, "rb") as file:
+        for line in file:
+            if line.endswith(b"\n"):  # else the node died in the middle of it
+                lines.put(line.strip())
+    lines.put(None)
+
+
+def _is_orphan(pid: int) -> bool:
+    """A child that the node has forked keeps the pipe open after the node's death."""
+    return sys.platform != "win32" and os.getppid() != pid
+
+
+def _wait(job: dict[str, Any], lines: queue.SimpleQueue[bytes | None]) -> tuple[bytes, bool]:
+    """Until the node is gone. Returns its last record, and whether it had to be ended."""
+    record, may_hang, silence = b"", True, 0.0
+    while True:
+        try:
+            line = lines.get(timeout=_TICK)
+        except queue.Empty:
+            if _is_orphan(job["pid"]):
+                return record, False
+            # Counted, not measured: time in which the whole computer stood still is no hang.
+            silence += _TICK
+            if silence >= job["hang_limit"] and not may_hang:
+                with contextlib.suppress(OSError):
+                    os.kill(job["pid"], getattr(signal, "SIGKILL", signal.SIGTERM))
+                time.sleep(_TICK)  # for the system to free its ports
+                return record, True
+            continue
+        if line is None:
+            return record, False
+        silence = 0.0
+        if line:
+            record, may_hang = line, not json.loads(line)["intent"]["not_safe"]
+
+
+def needs_takeover(record: bytes) -> bool:
+    """Whether a node that has left this record may have left an output on."""
+    memory = json.loads(record)
+    return not memory["clean"] or bool(memory["intent"]["not_safe"])
+
+
+def main() -> None:
+    """Guard the node that has started this process."""
+    for name in ("SIGINT", "SIGHUP", "SIGBREAK"):
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), signal.SIG_IGN)
+    lines: queue.SimpleQueue[bytes | None] = queue.SimpleQueue()
+    pipe = os.dup(0)  # on Windows, loading numpy hangs while a thread waits on standard input
+    with Path(os.devnull).open("rb") as nothing:
+        os.dup2(nothing.fileno(), 0)
+    threading.Thread(target=_read_lines, args=(lines, pipe), daemon=True).start()
+    if (first := lines.get()) is None:
+        return
+    job = json.loads(first)
+    state = Path(job["state"])
+    with contextlib.ExitStack() as stack:
+        guards = {name: stack.enter_context(contextlib.ExitStack()) for name in job["places"]}
+        for name, stem in job["places"].items():
+            guards[name].enter_context(Place(Path(stem)).guard())
+        with contextlib.suppress(OSError):
+            (state / PID_FILE).write_text(f"{os.getpid()}\n", "ascii")
+            stack.callback((state / PID_FILE).unlink, missing_ok=True)
+        record, hung = _wait(job, lines)
+        if record and needs_takeover(record):
+            from daq.runtime.node.guardian_duty import take_over
+
+            take_over(job, record, hung, lambda name: guards[name].close(), stack.close)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,120 @@
+"""What the guardian's process does once its node is gone: the log, the record and the message."""
+
+import asyncio
+import contextlib
+import logging
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from daq.control.alarm_options import AlarmOptions
+from daq.control.annunciator import Level
+from daq.core import tasks
+from daq.core.clock import RealClock
+from daq.core.errors import InputError
+from daq.core.times import DAY, format_duration
+from daq.runtime.instruments import Instrument, parse_instrument
+from daq.runtime.logfile import logging_to
+from daq.runtime.node.claims import RUN, Place
+from daq.runtime.node.memory import Store, decode
+from daq.runtime.node.notifications import Notifier
+from daq.runtime.node.takeover import guard
+from daq.storage.folder import RunFolder
+
+log = logging.getLogger(__name__)
+_DELIVERY = 600  # s for which a message that does not get through is tried
+
+
+def take_over(
+    job: dict[str, Any],
+    record: bytes,
+    hung: bool,
+    let_go: Callable[[str], None],
+    let_go_of_all: Callable[[], None],
+    patience: int = DAY,
+) -> None:
+    """Make the outputs safe, and tell people. `let_go` frees an instrument for a new run."""
+    logging.getLogger("daq").setLevel(logging.INFO)
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(OSError):  # the outputs matter more than the log
+            stack.enter_context(logging_to(RunFolder(Path(job["folder"]))))
+        try:
+            tasks.run(_take_over(job, record, hung, let_go, let_go_of_all, patience))
+        except Exception:
+            log.exception("the guardian has failed")
+            raise
+
+
+async def _take_over(
+    job: dict[str, Any],
+    record: bytes,
+    hung: bool,
+    let_go: Callable[[str], None],
+    let_go_of_all: Callable[[], None],
+    patience: int,
+) -> None:
+    folder = RunFolder(Path(job["folder"]))
+    places = {name: Place(Path(stem)) for name, stem in job["places"].items()}
+    store = Store(folder.control, decode(record), lambda _content: None, lambda: None)
+    instruments, mistakes = _instruments(job)
+    messages: asyncio.Queue[tuple[str, str, Level] | None] = asyncio.Queue()
+    messenger = asyncio.create_task(_deliver(job, messages))
+    hang = f"daq hung for {format_duration(job['hang_limit'])}, and was ended"
+
+    def is_wanted(name: str) -> bool:
+        return not folder.state.is_dir() or places[RUN].is_claimed() or places[name].is_claimed()
+
+    for text in mistakes:
+        log.error("%s", text)
+        messages.put_nowait((f"ALARM: {text}", text, Level.URGENT))
+    try:
+        await guard(
+            store.memory,
+            instruments,
+            job["never_wait"],
+            RealClock(),
+            lambda *message: messages.put_nowait(message),
+            why=hang if hung else "daq has crashed or was killed",
+            is_wanted=is_wanted,
+            let_go=let_go,
+            save=store.save,
+            patience=patience,
+        )
+        await store.close()
+    finally:
+        let_go_of_all()
+        messages.put_nowait(None)
+        await messenger
+
+
+def _instruments(job: dict[str, Any]) -> tuple[list[Instrument], list[str]]:
+    """A driver may have been removed since the run began."""
+    instruments, mistakes = [], []
+    for name, table in job["instruments"].items():
+        try:
+            instruments.append(parse_instrument(name, table, name, Path(job["base"])))
+        except InputError as error:
+            mistakes.append(f"daq has ended, and {name} cannot be made safe: {error}")
+    return instruments, mistakes
+
+
+async def _deliver(
+    job: dict[str, Any], messages: asyncio.Queue[tuple[str, str, Level] | None]
+) -> None:
+    options = AlarmOptions(**{key: value for key, value in job["notify"].items() if value})
+    try:  # on a thread, since the safe values must not wait while apprise is loaded
+        notifier = await asyncio.to_thread(Notifier, options, job["name"], Path(job["base"]))
+    except InputError as error:
+        log.error("no notification is sent: %s", error)
+        return
+
+    async def hand_over() -> None:
+        while message := await messages.get():
+            notifier.send(*message)
+        for _ in range(10 * _DELIVERY):
+            if not (notifier.waiting and Path(job["state"]).is_dir()):
+                break
+            await asyncio.sleep(0.1)
+
+    await tasks.race(hand_over(), notifier.run())
+    await notifier.flush()
