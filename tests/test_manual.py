@@ -50,6 +50,8 @@ ONLY_PARSED = {
     "daq view runs/old": "never ends",
     "daq simulate tsi-377x --port 4001": "never ends",
     "daq clear runs/today": "needs an interlock to trip and recover; tests/control does that",
+    "daq set runs/today mfc.flow_l_min 2 --despite-latch": "needs a latch; tests/control has one",
+    "daq safe rig.toml": "needs hardware; tests/cli/test_safe.py has mocks",
     "daq run rig.toml --out runs/today": "needs hardware",
     'daq run rig.toml --out runs/today --operator "operator 1"': "needs hardware",
     "daq run rig.toml --out runs/station": "needs hardware",

@@ -36,7 +36,7 @@ def service(
     from daq.runtime.config import load_rig
 
     rig = load_rig(config)
-    check_rig(rig)
+    delays = [x.safe_delay for one in check_rig(rig).instruments for x in one.limits.values()]
     if kind is None and sys.platform == "darwin":
         raise InputError("macOS has no systemd. For another computer's file, give --kind.")
     try:
@@ -46,7 +46,8 @@ def service(
     # Links are not resolved: that would lead out of a virtual environment.
     paths = (path.absolute() for path in (Path(sys.executable), config, out))
     python, config, out = paths
-    wanted = files.Service(rig.file.name, python, config, out, user or getpass.getuser(), node)
+    user = user or getpass.getuser()
+    wanted = files.Service(rig.file.name, python, config, out, user, node, max(delays, default=0))
     if kind is Kind.WINDOWS or (kind is None and sys.platform == "win32"):
         text, instructions = files.windows_task(wanted), files.windows_instructions(wanted)
     else:

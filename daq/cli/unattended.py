@@ -2,6 +2,8 @@
 
 `daq run` exits with 1 both when it breaks, which calls for a restart, and after an orderly stop
 with a latched interlock or a failed step, which must not be undone. Here the second gives 0.
+
+With `--after`, it makes the outputs safe if that run has left them on and has no guardian.
 """
 
 import subprocess
@@ -29,6 +31,18 @@ def run_once(out: Path) -> None:
             raise
 
 
+def tidy_up(config: Path, out: Path, node: str | None) -> None:
+    """Do the guardian's work, for a short while, if it has died with its node."""
+    from daq.runtime.node.guardian_duty import stand_in
+    from daq.storage.folder import RunFolder
+
+    stand_in(config, RunFolder(out), node)
+
+
+def _option(name: str) -> str | None:
+    return sys.argv[sys.argv.index(name) + 1] if name in sys.argv[:-1] else None
+
+
 def keep_restarting(command: list[str]) -> None:
     """Task Scheduler restarts a task that fails to start, but not reliably one that ends badly."""
     while subprocess.call(command) != 0:
@@ -45,7 +59,9 @@ def _written(path: Path) -> int | None:
 if __name__ == "__main__":
     if sys.argv[1:2] == ["--restart"]:
         keep_restarting([sys.executable, "-P", "-m", "daq.cli.unattended", *sys.argv[2:]])
-    elif "--out" in sys.argv[:-1]:
-        run_once(Path(sys.argv[sys.argv.index("--out") + 1]))
-    else:
+    elif (out := _option("--out")) is None:
         cli.main()
+    elif sys.argv[1] == "--after":
+        tidy_up(Path(sys.argv[3]), Path(out), _option("--node"))
+    else:
+        run_once(Path(out))

@@ -39,6 +39,10 @@ class InterlockOptions(Options):
             raise ValueError("it trips above `above` and below `below`, so below must be the lower")
         return self
 
+    def sets_channel(self, path: str) -> bool:
+        """Whether a setting is the channel's set point, as `mfc.flow_l_min` is for `mfc.flow`."""
+        return path == self.channel or path.startswith(f"{self.channel}_")
+
     def describe(self) -> str:
         """When it trips."""
         limits = (("above", self.above), ("below", self.below))

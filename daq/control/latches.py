@@ -97,7 +97,7 @@ class Latches:
     def _is_remedy(self, path: str, options: InterlockOptions) -> bool:
         """Whether it is the set point of the very channel that is too low."""
         only_too_low = options.below is not None and options.above is None
-        return only_too_low and options.outputs is None and path.startswith(f"{options.channel}_")
+        return only_too_low and options.outputs is None and options.sets_channel(path)
 
     def _note(self, interlock: Interlock) -> None:
         for path in interlock.outputs if interlock.fault else ():

@@ -77,7 +77,7 @@ class CheckedRig:
         nodes = {self._owner(path) for path in guarded}
         for node in nodes:
             self._check_visible(stream, node, f"{where}.channel")
-        for path in self._own_set_points(options, guarded):
+        for path in (path for path in guarded if path.startswith(f"{options.channel}_")):
             if options.above is not None and self._safe_values[path] > options.above:
                 raise InputError(f"{where}: the safe value of {path} is above its limit.")
         if (setting := options.armed_by) is not None:
@@ -127,10 +127,6 @@ class CheckedRig:
         positions = (pair for point in points for pair in point.items())
         return [path for path, value in positions if self._safe_values.get(path, value) != value]
 
-    def _own_set_points(self, options: InterlockOptions, paths: list[str]) -> list[str]:
-        """Those for the very channel that is watched: `mfc.flow_l_min` for `mfc.flow`."""
-        return [path for path in paths if path.startswith(f"{options.channel}_")]
-
     def interlocks_of(self, node: str) -> dict[str, tuple[InterlockOptions, list[str]]]:
         """The interlocks that a node runs, each with its outputs there."""
         return {
@@ -149,13 +145,13 @@ class CheckedRig:
         for name, options in self.rig.file.interlocks.items():
             if options.below is None or options.armed_by is not None:
                 continue
-            for path in self._own_set_points(options, self.outputs_of(options)):
-                if self._safe_values[path] < options.below:
-                    yield (
-                        f"interlocks.{name}: when it trips, it holds {path} below its own limit, "
-                        'so it stays latched. Add while = "INSTRUMENT.SETTING" for the output that '
-                        "needs it. Until then, use daq set --despite-latch before daq clear."
-                    )
+            held = filter(options.sets_channel, self.outputs_of(options))
+            if options.outputs is None or any(self._safe_values[p] < options.below for p in held):
+                yield (
+                    f"interlocks.{name}: its latch may hold the very output that brings "
+                    f'{options.channel} back. Add while = "INSTRUMENT.SETTING", or list its '
+                    "outputs. Else clearing it needs daq set --despite-latch."
+                )
 
     def check_sequence(self, placed: list[tuple[str, steps.Step]], where: str) -> None:
         """Check a procedure or a schedule."""

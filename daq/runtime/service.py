@@ -1,5 +1,6 @@
 """The files that make systemd or Windows' Task Scheduler resume a run at boot."""
 
+import math
 import re
 import shlex
 import subprocess
@@ -22,6 +23,8 @@ class Service:
     out: PurePath
     user: str
     node: str | None = None
+    cool_down: float = 0.0
+    """The longest `safe_delay`, in seconds."""
 
     def __post_init__(self) -> None:
         for text in (str(self.python), self.user, *self.arguments):
@@ -65,6 +68,8 @@ Type=notify
 User={service.user}
 # This is "daq run", except that it exits with 0 after every orderly stop, so that none is undone.
 ExecStart={python} -P -m {_MODULE} {" ".join(arguments)}
+# In case the node and its guardian were killed together. Otherwise this does nothing.
+ExecStopPost=-{python} -P -m {_MODULE} --after {" ".join(arguments)}
 # Secrets, as NAME=value lines in a file that only root can read. It need not exist.
 EnvironmentFile=-/etc/{service.name}.env
 Restart=on-failure
@@ -72,8 +77,9 @@ RestartSec=15
 WatchdogSec=120
 TimeoutStartSec=600
 # Only the node is asked to stop. It makes the outputs safe, and then ends recorder and broker.
-KillMode=mixed
-TimeoutStopSec=300
+# If it dies instead, its guardian must live on to make them safe.
+KillMode=process
+TimeoutStopSec={300 + math.ceil(service.cool_down)}
 
 [Install]
 WantedBy=multi-user.target
@@ -159,4 +165,4 @@ Save the task as {name}.xml, and then, in a prompt run as administrator:
   schtasks /Run /TN {name}
 It asks for the account's password, so that it can run with nobody logged on.
 Give secrets through the rig's *_file keys, and turn the computer's sleep off.
-Stop it with daq stop "{service.out}": ending the task does not make the outputs safe."""
+Stop it with daq stop "{service.out}": ending the task may leave outputs on."""

@@ -15,7 +15,7 @@ export function showSteps(steps) {
 }
 
 export function showProcedure({ procedure, settings, now }) {
-  const { phase, step, steps, due, windows, prompt } = (shown = procedure);
+  const { phase, step, steps, due, windows, prompt, held } = (shown = procedure);
   const none = phase === "none";
   const active = ["running", "paused", "interrupted"].includes(phase);
   byId("procedure").hidden = none && !settings.length;
@@ -32,9 +32,9 @@ export function showProcedure({ procedure, settings, now }) {
   setRemark(byId("step"), facts.filter(Boolean).join(" · "));
   if (marked !== done) markSteps((marked = done));
 
-  setText(byId("pause"), active && phase !== "running" ? "Resume" : "Pause");
-  byId("pause").hidden = none;
-  byId("pause").setAttribute("aria-disabled", !active); // `disabled` would drop the focus
+  setText(byId("pause"), (active || held) && phase !== "running" ? "Resume" : "Pause");
+  byId("pause").hidden = none && !held;
+  byId("pause").setAttribute("aria-disabled", !active && !held); // `disabled` would drop the focus
   setText(byId("abort"), active ? "Abort" : "Make outputs safe");
   byId("prompt").hidden = prompt === null;
   setText(byId("question"), prompt ?? "");

@@ -7,17 +7,20 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import msgspec
+
 from daq.control.alarm_options import AlarmOptions
 from daq.control.annunciator import Level
 from daq.core import tasks
 from daq.core.clock import RealClock
 from daq.core.errors import InputError
-from daq.core.times import DAY, format_duration
+from daq.core.times import DAY, SECOND, format_duration, micros
 from daq.runtime.instruments import Instrument, parse_instrument
 from daq.runtime.logfile import logging_to
 from daq.runtime.node.claims import RUN, Place
-from daq.runtime.node.memory import Store, decode
+from daq.runtime.node.memory import Store, decode, recall
 from daq.runtime.node.notifications import Notifier
+from daq.runtime.node.shutdown import PATIENCE
 from daq.runtime.node.takeover import guard
 from daq.storage.folder import RunFolder
 
@@ -45,6 +48,28 @@ def take_over(
             raise
 
 
+def stand_in(config: Path, folder: RunFolder, node: str | None) -> None:
+    """Take over for a short while, if a run has left outputs on and its guardian is dead too."""
+    from daq.runtime.checks import check_rig
+    from daq.runtime.config import parse_rig
+    from daq.runtime.node.guardian_link import job_for
+
+    memory, place = recall(folder.control), Place.of_run(folder.state)
+    if (memory.clean and not memory.intent.not_safe) or place.is_claimed():
+        return
+    with place.guard() as ours:
+        if ours:
+            checked = check_rig(parse_rig(folder.info().configuration, config))  # as it then was
+            own = [
+                i
+                for i in checked.instruments
+                if checked.nodes.owner[i.name] == checked.nodes.choose(node)
+            ]
+            job, record = job_for(checked, own, folder), msgspec.json.encode(memory)
+            if job["instruments"]:
+                take_over(job, record, False, lambda _name: None, lambda: None, micros(PATIENCE))
+
+
 async def _take_over(
     job: dict[str, Any],
     record: bytes,
@@ -58,7 +83,7 @@ async def _take_over(
     store = Store(folder.control, decode(record), lambda _content: None, lambda: None)
     instruments, mistakes = _instruments(job)
     messages: asyncio.Queue[tuple[str, str, Level] | None] = asyncio.Queue()
-    messenger = asyncio.create_task(_deliver(job, messages))
+    messenger = asyncio.create_task(_deliver(job, messages, min(patience / SECOND, _DELIVERY)))
     hang = f"daq hung for {format_duration(job['hang_limit'])}, and was ended"
 
     def is_wanted(name: str) -> bool:
@@ -99,7 +124,7 @@ def _instruments(job: dict[str, Any]) -> tuple[list[Instrument], list[str]]:
 
 
 async def _deliver(
-    job: dict[str, Any], messages: asyncio.Queue[tuple[str, str, Level] | None]
+    job: dict[str, Any], messages: asyncio.Queue[tuple[str, str, Level] | None], patience: float
 ) -> None:
     options = AlarmOptions(**{key: value for key, value in job["notify"].items() if value})
     try:  # on a thread, since the safe values must not wait while apprise is loaded
@@ -111,7 +136,7 @@ async def _deliver(
     async def hand_over() -> None:
         while message := await messages.get():
             notifier.send(*message)
-        for _ in range(10 * _DELIVERY):
+        for _ in range(int(10 * patience)):
             if not (notifier.waiting and Path(job["state"]).is_dir()):
                 break
             await asyncio.sleep(0.1)

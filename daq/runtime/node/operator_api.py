@@ -52,6 +52,9 @@ class Panel:
         self._seen: dict[str, float] = {}
         self._stale_after: dict[str, int] = {}
         self._intruders = 0
+        self._has_automatics = bool(
+            runner.schedules or any(i.switching for i in checked.instruments)
+        )
         self._problems = problems
         self._alarms = alarms
 
@@ -81,7 +84,7 @@ class Panel:
                 performer.due if running else None,
                 performer.prompt,
                 list(performer.windows),
-                memory.intent.hold is not Hold.NONE,
+                memory.intent.hold is not Hold.NONE and self._has_automatics,
             ),
             [],
         )
@@ -198,16 +201,17 @@ def _setting_state(output: Output, intent: Intent) -> SettingState:
         output.overdue,
         output.difference(),
         entry.safe_at if entry else None,
+        entry is not None and output.standing is Standing.CONFIRMED,
     )
 
 
 def _interlock_states(outputs: Outputs) -> list[InterlockState]:
     """With the latches of interlocks that have left the file."""
-    states = {
-        name: InterlockState(name, one.options.channel, one.options.above, one.options.below, None)
-        for name, one in outputs.latches.interlocks.items()
-    }
+    states = {}
+    for name, one in outputs.latches.interlocks.items():
+        rule = one.options
+        states[name] = InterlockState(name, rule.channel, rule.above, rule.below, None, one.armed)
     for name, latch in outputs.intent.latches.items():
-        state = states.setdefault(name, InterlockState(name, latch.channel, None, None, None))
-        state.tripped = latch.reason
+        gone = InterlockState(name, latch.channel, None, None, None, armed=False)
+        states.setdefault(name, gone).tripped = latch.reason
     return list(states.values())

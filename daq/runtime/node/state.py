@@ -47,6 +47,8 @@ class SettingState(msgspec.Struct):
     """How the instrument may differ from what was asked for."""
     safe_at: int | None = None
     """When it goes safe by itself, after a cool-down or a time despite a latch."""
+    confirmed: bool = False
+    """Whether the instrument is known to have `value`."""
 
 
 class InterlockState(msgspec.Struct):
@@ -57,6 +59,8 @@ class InterlockState(msgspec.Struct):
     above: float | None
     below: float | None
     tripped: str | None
+    armed: bool = True
+    """False while its `while` setting is safe, or if it has left the file."""
 
 
 class ProcedureState(msgspec.Struct):
@@ -73,7 +77,7 @@ class ProcedureState(msgspec.Struct):
     prompt: str | None
     windows: list[str]
     held: bool = False
-    """Whether schedules wait for a resume, after an abort or a failed step."""
+    """Whether schedules or valves wait for a resume, after an abort or a failed step."""
 
 
 class NodeState(msgspec.Struct):

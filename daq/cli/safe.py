@@ -1,0 +1,70 @@
+"""The command that makes a rig's outputs safe, with or without a run."""
+
+import logging
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from daq.cli import arguments as arg
+from daq.core.errors import DaqError, InputError
+
+log = logging.getLogger(__name__)
+
+
+def safe(
+    config: arg.Config,
+    node: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Which machine of the rig this is.")
+    ] = None,
+) -> None:
+    """Send every output its safe value, and confirm it. A run that is using them is aborted."""
+    from daq.cli.console import plain
+    from daq.core.clock import RealClock
+    from daq.runtime.node.by_hand import make_safe
+    from daq.runtime.node.guardian_link import place_of
+    from daq.runtime.salvage import salvage
+    from daq.runtime.signals import run_until_stopped
+
+    rig = salvage(config, node)
+    if not rig.instruments:
+        raise InputError("\n".join(rig.mistakes) or f"{config}: no setting has a safe value.")
+    runs = {one.name: place_of(one).claimed_by() for one in rig.instruments}
+    reached = {run: _abort(run) for run in set(runs.values()) if run is not None}
+    wanted = {one.name: {f"{one.name}.{s}" for s in one.safe_values} for one in rig.instruments}
+    rest = [
+        one
+        for one in rig.instruments
+        if (run := runs[one.name]) is None or not wanted[one.name] <= reached[run]
+    ]
+    done, failed = run_until_stopped(
+        lambda stop: make_safe(rest, rig.never_wait, RealClock(), stop)
+    )
+    for line in done:
+        print(plain(line))
+    failed += [f"{mistake} Its outputs were NOT made safe." for mistake in rig.mistakes]
+    if failed:
+        raise DaqError("\n".join([*failed, "Go and check."]))
+
+
+def _abort(run: Path) -> set[str]:
+    """Let a live run do it, since it holds the ports. Returns the outputs that it has reached."""
+    from daq.cli.console import plain
+    from daq.core.times import SECOND, format_duration
+    from daq.web.client import abort_and_wait
+
+    try:
+        state = abort_and_wait(run)
+    except DaqError as error:
+        log.warning("%s", error)
+        return set()
+    print(plain(f"{run} was using the instruments, and is aborted. Its logging goes on."))
+    reached = [one for one in state.settings if one.safe_at or one.value == one.safe]
+    reached = [one for one in reached if one.confirmed]
+    for one in reached:
+        if one.safe_at:
+            rest = format_duration(round((one.safe_at - state.now) / SECOND))
+            print(plain(f"{one.name} stays at {one.value:g} for {rest} more, to cool down."))
+        else:
+            print(plain(f"{one.name} is safe, at {one.safe:g}."))
+    return {one.name for one in reached}
