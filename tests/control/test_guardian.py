@@ -1,0 +1,138 @@
+"""Real processes that are killed or hang, judged by a mock's true state and a real webhook."""
+
+import os
+import signal
+import subprocess
+import sys
+
+import pytest
+
+from support import commands
+from support.commands import cut_the_power, guardian_of, wait_for
+from support.plate import ALARMS, hot_plate, webhook
+from support.quick import daq, daq_json, started
+
+pytest.importorskip("apprise")
+pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
+
+
+class Lab:
+    def __init__(self, folder, plate, told):
+        self.plate, self.told = plate, told
+        self.rig, self.run, self.log = folder / "rig.toml", folder / "run", folder / "log"
+        self.write()
+
+    def write(self, top="", **keys):
+        self.rig.write_text(top + ALARMS + self.plate.table(**keys))
+
+    def start(self, run=None):
+        return started("run", self.rig, "--out", run or self.run, log=self.log)
+
+    def wait_until_hot(self):
+        wait_for(lambda: self.plate.heat == 70 and (self.run / "state/dashboard.json").exists())
+
+    def message(self, words):
+        return wait_for(lambda: next((m for m in self.told if words in m["message"]), None))
+
+    def wait_for_the_guardian_to_end(self):
+        wait_for(lambda: not (self.run / "state/guardian.pid").exists())
+
+
+@pytest.fixture
+def lab(tmp_path, monkeypatch):
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    with hot_plate() as plate, webhook(tmp_path) as told:
+        yield Lab(tmp_path, plate, told)
+
+
+def test_a_killed_process_group_leaves_nothing_on_even_with_a_broken_sensor(lab):
+    with commands.started("run", lab.rig, "--out", lab.run, log=lab.log, process_group=0) as node:
+        lab.wait_until_hot()
+        lab.plate.sensor = "OPEN"
+        os.killpg(node.pid, signal.SIGKILL)
+        message = lab.message("daq has crashed or was killed")
+    lab.wait_for_the_guardian_to_end()
+    assert (lab.plate.heat, lab.plate.fan, message["type"]) == (0, 0, "failure")
+    assert "plate.heat is safe, at 0." in (lab.run / "daq.log").read_text()
+    assert "STILL BE ON" not in daq("status", lab.run, code=1).stderr
+
+    lab.plate.sensor, lab.plate.writes = "25", []
+    with lab.start():
+        lab.message("Interrupted: daq crashed")
+        assert lab.plate.heat == 0
+        assert "restoring plate.fan = 3, plate.heat = 70" in daq("resume", lab.run).stdout
+        assert [one for one in lab.plate.writes if one[-2:] != " 0"] == ["FAN 3", "HEAT 70"]
+        daq("stop", lab.run)
+    lab.wait_for_the_guardian_to_end()
+    assert len([one for one in lab.told if "was killed" in one["message"]]) == 1
+
+
+def test_a_node_that_hangs_is_ended_also_by_its_second_guardian(lab):
+    lab.write('hang_limit = "3s"\n')
+    with lab.start() as node:
+        lab.wait_until_hot()
+        os.kill(first := guardian_of(lab.run), signal.SIGKILL)
+        wait_for(lambda: guardian_of(lab.run) != first)
+        os.kill(node.pid, signal.SIGSTOP)
+        lab.message("daq hung for 3s, and was ended")
+        wait_for(lambda: (lab.plate.heat, lab.plate.fan) == (0, 0))
+        assert node.wait(10) == -signal.SIGKILL
+
+
+def test_the_guardian_tries_until_the_instrument_is_back_and_lets_the_fan_run_on(lab):
+    lab.write(fan=', initial = 3, safe_delay = "1h"')
+    with lab.start() as node:
+        lab.wait_until_hot()
+        node.kill()
+        lab.message("plate.fan stays at 3 for 1h more")
+    assert (lab.plate.heat, lab.plate.fan) == (0, 3)
+    with lab.start() as node:  # it takes the cool-down over
+        lab.message("Interrupted")
+        fan = daq_json("status", lab.run, code=1)["settings"][0]
+        assert (lab.plate.fan, fan["value"]) == (3, 3) and fan["safe_at"]
+        daq("resume", lab.run)
+        lab.plate.silent = True
+        node.kill()
+        lab.message("plate.heat is NOT known to be safe")
+    assert "plate.heat may STILL BE ON" in daq("status", lab.run, code=1).stderr
+    lab.plate.silent = False
+    assert lab.message("plate.heat is safe, at 0.") and wait_for(lambda: lab.plate.heat == 0)
+
+
+def test_after_a_power_cut_a_new_folder_finds_the_heater_and_leaves_it_alone(lab, tmp_path):
+    with lab.start() as node:
+        lab.wait_until_hot()
+        cut_the_power(node, lab.run)
+    lab.write(
+        '[[procedure]]\nask = "Load the sample."\n[[procedure]]\nwait = "1h"\n', fan="", heat=""
+    )
+    with lab.start(run := tmp_path / "next"):
+        lab.message("plate.heat is at 70, not at its safe value 0, and nothing in this run")
+        wait_for((run / "state/dashboard.json").exists)
+        shown = " ".join(daq("status", run, code=1).stdout.split())
+        assert "Load the sample." in shown and "plate.heat is at 70" in shown
+        assert "plate.heat is at 70" in daq("confirm", run).stdout and lab.plate.heat == 70
+        daq("set", run, "plate.heat", 70)
+        daq("set", run, "plate.fan", 0)
+        assert daq_json("status", run)["alarms"] == []
+
+
+def test_systemd_s_last_command_stands_in_for_a_dead_guardian(lab):
+    with lab.start() as node:
+        lab.wait_until_hot()
+        cut_the_power(node, lab.run)
+    lab.rig.write_text("the file has been spoilt since")
+    after = [*commands.DAQ[:-1], "daq.cli.unattended", "--after", "run", lab.rig, "--out", lab.run]
+    assert subprocess.run(after, timeout=60).returncode == 0
+    assert (lab.plate.heat, lab.plate.fan) == (0, 0) and lab.message("daq has crashed")
+
+
+def test_a_station_carries_on_alone(lab):
+    lab.write('after_crash = "resume"\n')
+    with lab.start():
+        lab.wait_until_hot()
+    wait_for(lambda: lab.plate.heat == 0)
+    with lab.start():
+        wait_for(lambda: (lab.plate.heat, lab.plate.fan) == (70, 3))
+        wait_for(lambda: '"phase":"none"' in (lab.run / "state/control.json").read_text())
+        assert daq_json("status", lab.run)["alarms"] == []
