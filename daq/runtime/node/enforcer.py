@@ -55,6 +55,8 @@ class Enforcer:
         """Whether the poller has lost the instrument. At the start it is neither up nor down."""
         self.driver: Driver | None = None
         """The poller's, while it is connected."""
+        self.finished = False
+        """Whether the run has let go of the instrument, so that nothing more can be sent."""
         self._intent = intent
         self._clock = clock
         self._changed = changed

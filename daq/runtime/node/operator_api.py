@@ -5,7 +5,7 @@ import logging
 import time
 from collections.abc import Callable, Mapping
 
-from daq.control.intent import Hold, Intent, Origin, Source
+from daq.control.intent import Hold, Intent, Origin, Request, Source
 from daq.control.output import Output, Standing
 from daq.core.errors import DaqError, RefusedError
 from daq.core.times import format_duration, micros
@@ -150,10 +150,10 @@ class Panel:
             return await self._pipeline.peers.forward(
                 self._checked.nodes.owner[instrument], command
             )
-        self._runner.leave_to_person()
+        person, despite = Origin(Source.PERSON, origin), command.despite_latch
+        self._runner.give_way(command.name, Request(command.value, person))
         try:
             async with asyncio.timeout(command.expires - time.time()):
-                person, despite = Origin(Source.PERSON, origin), command.despite_latch
                 await outputs.set(command.name, command.value, person, despite_latch=despite)
         except TimeoutError:
             raise RefusedError(f"{instrument} did not confirm it before it expired.") from None

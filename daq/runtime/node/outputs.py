@@ -82,7 +82,9 @@ class Outputs:
     def make_safe(self, origin: Origin, paths: Iterable[str] | None = None) -> None:
         """Call for the safe state of some outputs, or all. Never waits or gives up."""
         for path in self.by_path if paths is None else paths:
-            self.by_path[path].make_safe(origin)
+            output = self.by_path[path]
+            if not self.enforcers[output.instrument].finished:
+                output.make_safe(origin)
         self.changed()
 
     def keep(self, paths: Iterable[str], origin: Origin) -> None:
@@ -99,6 +101,8 @@ class Outputs:
 
     def allows(self, path: str, value: float, origin: Origin) -> bool:
         """Whether no latch, abort or interlock stands against a value now."""
+        if (entry := self.by_path[path].entry) and entry.despite_latch:
+            return value == entry.value  # a valve that a person has freed stays where it was put
         if value == self.by_path[path].safe:
             return True
         try:
@@ -173,7 +177,8 @@ class Outputs:
 
     async def _set_safe(self, output: Output, origin: Origin) -> None:
         enforcer, hurried = self.enforcers[output.instrument], origin.source is Source.SWITCHING
-        output.make_safe(origin, at_once=True)
+        if not enforcer.finished:
+            output.make_safe(origin, at_once=True)
 
         def confirmed() -> bool:
             return bool(output.entry and output.entry.safe) and output.standing is not Standing.DUE

@@ -89,7 +89,7 @@ class ProcedureRunner:
             crashed and memory.phase == "none" and were_turned_on(restorable, self.outputs)
         ):
             self._end_at_crash()
-            memory.automatic = not (disturbed or intent.latches)
+            memory.automatic = not (disturbed or intent.latches) and intent.hold is Hold.NONE
             reason = "daq crashed, or the computer went down"
             self._interrupt(Interruption.CRASH, reason, restorable)
         elif memory.phase == "none" and self._has_procedure and (intent.latches or not fresh):
@@ -166,10 +166,24 @@ class ProcedureRunner:
         else:
             self._make_safe("abort")
 
-    def leave_to_person(self) -> None:
-        """Somebody is at work here, so nothing may resume by itself."""
+    def give_way(self, path: str, request: Request) -> None:
+        """A person sets an output. Nothing resumes by itself, and no resume undoes a safe value."""
+        memory = self.memory
+        made_safe = path in memory.restore and request.value == self.outputs.by_path[path].safe
+        if made_safe:
+            memory.restore[path] = request
+        if made_safe or self.resumes_by_itself:
+            self._call_off_resume(f"{path} was set by hand.")
+        self._leave_to_person()
+
+    def _leave_to_person(self) -> None:
         self.memory.automatic = False
         self._store.save()
+
+    def _call_off_resume(self, why: str) -> None:
+        if self._resuming is not None:
+            self._cancel(why)
+            self._make_safe("procedure interrupted")
 
     def _on_trip(self, name: str, restorable: dict[str, Request]) -> None:
         self.memory.automatic = False
@@ -178,8 +192,7 @@ class ProcedureRunner:
             self._interrupt(Interruption.INTERLOCK, reason, restorable)
             self._ended()
         elif self._resuming is not None:
-            self._cancel(f"{reason}.")
-            self._make_safe("procedure interrupted")
+            self._call_off_resume(f"{reason}.")
         else:
             self.restorer.drop_initial_behind_latches()
 
@@ -219,7 +232,7 @@ class ProcedureRunner:
                     outcome = self._begin_resuming(self._to_restore())
                 except DaqError as error:
                     log.warning("the run cannot resume by itself: %s", error)
-                    self.leave_to_person()
+                    self._leave_to_person()
                     return
                 while not outcome.done():
                     await self._clock.sleep_until(self._clock.monotonic() + _REPLY_WITHIN, outcome)

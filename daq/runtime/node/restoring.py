@@ -30,7 +30,8 @@ def take_up(outputs: Outputs, clock: Clock, origin: Origin, *, everything: bool)
         if not (everything or path in doubtful or intent.latched_by(path)):
             continue
         if entry and not entry.safe and output.limits.safe_delay:  # it may still be cooling
-            entry.resume, latest = None, clock.now() + micros(output.limits.safe_delay)
+            entry.origin, entry.resume = origin, None
+            latest = clock.now() + micros(output.limits.safe_delay)
             entry.safe_at = min(entry.safe_at or 0, latest) if entry.cooling else None
             output.intend(entry, Standing.UNKNOWN)
         output.make_safe(origin)

@@ -14,10 +14,13 @@ from daq.runtime.node.restoring import initial_values
 def were_turned_on(values: Mapping[str, Request], outputs: Outputs) -> bool:
     """Whether the safe state undoes something that a person or `initial` had asked for."""
     for path, request in values.items():
-        output = outputs.by_path.get(path)
-        if output is None or output.safe in (None, request.value):
+        output, asked = outputs.by_path.get(path), request.origin.source is not Source.SCHEDULE
+        if output is None:  # an edit of the file must not end the wait
+            if asked:
+                return True
             continue
-        if request.origin.source is not Source.SCHEDULE or output.limits.initial is not None:
+        is_on = output.safe not in (None, request.value)
+        if is_on and (asked or output.limits.initial is not None):
             return True
     return False
 
@@ -29,7 +32,7 @@ def values_to_restore(
     values = dict(memory.restore)
     for path, entry in memory.intent.entries.items():
         if path in values and entry.resume and entry.resume.origin.source is Source.PERSON:
-            values[path] = entry.resume if entry.safe else entry.resume.or_rather(values[path])
+            values[path] = entry.resume.or_rather(values[path])
     for path, request in values.items():
         checked.check_setting(path, request.value, "the rig's file has changed")
         if path not in outputs.by_path:

@@ -161,6 +161,13 @@ class SafeWriter:
 
     async def _identify(self) -> DaqError | None:
         """Returns why that failed. Raises only if it is another instrument."""
+        error = await self._ask_identity()
+        if isinstance(error, ProtocolError) and self._instrument.serial_number is not None:
+            await self._connection.drain()  # it may have been the reply to an interrupted poll
+            error = await self._ask_identity()
+        return error
+
+    async def _ask_identity(self) -> DaqError | None:
         driver = self._connection.driver(self._clock)
         limit = _HUNG if self._slow_to_identify else self._instrument.line.timeout + 1
         try:

@@ -43,6 +43,7 @@ async def leave_safe(
             await enforcer.changes.wait(min(again, deadline))
         except asyncio.CancelledError:  # not even a second cancellation may keep a heater on
             continue
+    enforcer.finished = True
     enforcing.cancel()
     await asyncio.wait([enforcing])
     driver = enforcer.driver if enforcer.line_is_good else None

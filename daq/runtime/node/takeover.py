@@ -66,6 +66,10 @@ class Takeover:
         """Those among them that are not just cooling down."""
         return [one for one in self.left() if not (one.entry and one.entry.cooling)]
 
+    def has_tried(self, instrument: str) -> bool:
+        """Whether each safe value that is due there has been sent at least once."""
+        return all(one.error for one in self.unconfirmed() if one.instrument == instrument)
+
     def hurry(self) -> None:
         """End every cool-down."""
         for output in self.left():
@@ -162,7 +166,7 @@ async def guard(
                 tell("All clear: the guardian has reached the outputs.", Level.ALL_CLEAR)
             for name, task in list(tasks.items()):
                 tired = clock.monotonic() - began >= patience
-                if task.done() or tired or (late and is_wanted(name)):
+                if task.done() or tired or (late and work.has_tried(name) and is_wanted(name)):
                     task.cancel()
                     await asyncio.wait([tasks.pop(name)])
                     let_go(name)
