@@ -1,0 +1,367 @@
+"""Judges the devices' true state by the model, at every write, reading, event and tick."""
+
+import math
+
+from support.campaign import story
+from support.campaign.alarms import TOLD_WITHIN, Alarms
+from support.campaign.model import RELEASE, Model
+from support.campaign.readings import Readings
+from support.campaign.resuming import Resuming
+from support.campaign.story import FLOW, SAFE, SAFE_WITHIN, device_of, same
+from support.campaign.verdict import now
+
+_SOURCES = {
+    "command line": "person",
+    "procedure": "step",
+    "schedule routine": "schedule",
+    "initial": "initial",
+    "connection": "holding",
+}
+
+
+class Oracle:
+    """Lasts for one run folder. Devices and the product's stand-ins tell it what happens."""
+
+    def __init__(self, devices, disk, verdict):
+        self.model = Model(devices)
+        self.resuming = Resuming(self.model, devices, verdict)
+        self.alarms = self.readings = None
+        """Those of the sitting, while there is one."""
+        self.commands = []
+        """The actions that are being carried out."""
+        self.enforced_since = None
+        """Since when a run or its guardian has been in charge. None after a power cut."""
+        self._devices, self._disk, self._verdict = devices, disk, verdict
+        self._left_on, self._orphans = {}, set()
+        self._crash_told_by = math.inf
+        self._unrecorded = False
+        """Whether the disk may have taken nothing of the last sitting."""
+        self._objected = {}
+        self._units_known = {}
+
+    # Sittings
+
+    def begin(self, file, status):
+        model = self.model
+        gone = [output for output in self._left_on if output not in file.outputs]
+        self._orphans |= {self._left_on.pop(output) for output in gone}
+        if self._unrecorded:  # then it knows only what it had turned on before
+            model.demands = {o: one for o, one in model.demands.items() if o in self._left_on}
+        model.begin(file)
+        self.enforced_since, self._objected = now(), {}
+        self.readings = Readings(model)
+        self.alarms = Alarms(model, self._devices, self._verdict, status)
+
+    def end(self, *, crashed, failure=None):
+        model, lost_since = self.model, self._disk.lost_since(crashed=crashed)
+        if crashed:
+            model.crash(lost_since)
+        else:
+            self._judge_exit(failure)
+        model.end(lost_since)
+        self._unrecorded = lost_since <= self.enforced_since
+        self.resuming.ended(crashed=crashed, lost_since=lost_since)
+        model.demands = {o: demand for o, demand in model.demands.items() if not demand.met}
+        self._units_known = {d: at for d, at in self._units_known.items() if at < lost_since}
+        self.alarms = self.readings = None
+        self.commands = []
+
+    def guarded(self):
+        """The run has been killed, and its guardian lives."""
+        self.enforced_since = now()
+        self._crash_told_by = math.inf if self.model.ending else now() + TOLD_WITHIN
+
+    def unguarded(self):
+        self.enforced_since, self._crash_told_by = None, math.inf
+
+    def _judge_exit(self, failure):
+        model, fail = self.model, self._verdict.fail
+        if not model.ending:
+            fail("S4", "the run ends, and nobody asked for that")
+        for output, demand in model.demands.items():
+            if not demand.met:
+                self._verdict.counts["runs that ended with an output on"] += 1
+                if failure is None:
+                    fail("S4", "the run ends with an output on, and exits with 0", output)
+                if not self.alarms.was_told(model.file.path(output)):
+                    fail("S4", "the run ends with an output on, and tells nobody", output)
+        for output in model.file.outputs if "NOT" in (failure or "") else ():
+            device = self._devices[device_of(output)]
+            untroubled = device.troubled_at() < 0 and model.truth(output) == SAFE[output]
+            if untroubled and model.file.path(output) in failure.replace(",", "").split():
+                fail("S4", "the run ends with a false alarm", output)
+        if model.latches and failure is None:
+            fail("S5", "the run ends with a latch, and exits with 0")
+
+    # What devices tell
+
+    def written(self, output, before, value):
+        self._verdict.note(f"  {output} is written: {before:g} -> {value:g}")
+        self.check_safe_values()
+        model = self.model
+        if value != SAFE[output]:
+            self._judge_write(output, before, value)
+            self._left_on[output] = model.file.path(output)
+            return
+        self._verdict.counts["safe values written"] += 1
+        self._left_on.pop(output, None)
+        demand, device = model.demands.get(output), self._devices[device_of(output)]
+        if demand is not None and before != value:
+            in_sight = demand.disturbed is not None and device.has_answered_since(demand.disturbed)
+            if in_sight and device.shown[output] == before and self.alarms:
+                self.alarms.owe(model.file.path(output), "was found away from its safe value")
+            self._met(output)
+
+    def _met(self, output):
+        demand = self.model.demands[output]
+        demand.met, demand.met_at, demand.disturbed = True, now(), None
+        if self.alarms is None:  # only a run holds a safe value
+            del self.model.demands[output]
+
+    def _judge_write(self, output, before, value):
+        model, fail = self.model, self._verdict.fail
+        since = now() - self._devices[device_of(output)].time_to_write()
+        what = f"{output} is set to {value:g}."
+        self._verdict.counts["other values written"] += 1
+        if latch := model.holder_of(output, since):
+            return fail("S5", "a latched output is turned on", f"{what} {latch} holds it.")
+        asked = model.asking_for(output, value) or model.asking_for(output, value, since)
+        if not asked and model.halt:
+            return fail("S5", f"an output is turned on while the run is {model.halt}", what)
+        if not asked:
+            return fail("S2", "an output is turned on, and nobody asked for that", what)
+        request = min(asked, key=lambda one: (one.by == "holding", one.by == "resume"))
+        if before == SAFE[output]:
+            self._note_objections()
+            if self._objected.get(output, math.inf) < since:
+                fail("S2", "an output is turned on without a good reading", what)
+            refusing = self._disk.refusing_since
+            if all(refusing < one.made and one.by != "holding" for one in asked):
+                fail("S2", "an output is turned on while the disk refuses", what)
+        if request.by == "resume":
+            self.resuming.restoring(output)
+        elif request.by == "holding" and not same(before, value):
+            self.resuming.setting_again(output)
+        model.written(request, value)
+        if model.holder_of(output, now()):
+            model.demand([output], "it is latched", at_once=True)
+        return None
+
+    def disturbed(self, output):
+        """An output has changed at its instrument."""
+        self._left_on.pop(output, None)
+        demand = self.model.demands.get(output)
+        if demand is None:
+            return
+        if self.model.truth(output) == SAFE[output]:
+            self._met(output)
+        elif demand.met and demand.disturbed is None:
+            demand.disturbed = now()
+
+    def identified(self, device):
+        if device.line == "ok":
+            self._units_known.setdefault(device.name, now() + 1)
+
+    def wrote_to_stranger(self, device):
+        self._verdict.fail("S2", "an instrument that reports another number is written to", device)
+
+    # What the product tells
+
+    def reading(self, name, valid, here):
+        device = self._devices[name]
+        self._verdict.counts["readings"] += 1
+        if name in story.CHANNELS and here:
+            if valid and device.measured is None:
+                self._verdict.fail("S2", "a failed sensor reads as valid", name)
+            self.readings.take(name, device.measured)
+            self._note_objections()
+        self.alarms.reading(device, here)
+
+    def _note_objections(self):
+        self._objected = {
+            output: self._objected.get(output, now())
+            for output in self.model.file.outputs
+            if self.readings.objections(output)
+        }
+
+    def notified(self, text, level):
+        self._verdict.note(f"  notification ({level}): {text}")
+        self._verdict.counts["notifications"] += 1
+        if self.alarms is not None:
+            self.alarms.notified(text, level)
+        elif level == "urgent":
+            self._crash_told_by = math.inf
+
+    def event(self, kind, source, text, details):
+        self._verdict.note(f"  {kind} ({source}): {text}")
+        self._verdict.counts[f"event {kind} {details.get('phase', '')}".strip()] += 1
+        if hear := getattr(self, f"_hear_{kind}", None):
+            hear(source, details)
+
+    def _output_of(self, source, details):
+        file = self.model.file
+        return next(o for o in file.outputs if file.path(o) == f"{source}.{details['setting']}")
+
+    def _hear_command(self, source, details):
+        if not (details.get("ok") and "setting" in details):
+            return
+        output, value = self._output_of(source, details), details["value"]
+        if not same(self._devices[device_of(output)].shown[output], value):
+            self._verdict.fail(
+                "S4", "a value is confirmed that the instrument never showed", output
+            )
+        by = _SOURCES.get(details["origin"], "safety")
+        self.model.confirmed(output, value, "switching" if "switching" in details["origin"] else by)
+
+    def _hear_cool_down(self, source, details):
+        self.model.cooling.add(self._output_of(source, details))
+
+    def _hear_step(self, source, details):
+        model, steps = self.model, self.model.file.all(story.Step)
+        if model.halt is not None and not (model.halt == "interrupted" and self._may_resume()):
+            self._verdict.fail("S5", f"the procedure goes on while the run is {model.halt}")
+        model.begin_step(steps[details["number"] - 1])
+        self.resuming.stepped(details["number"], steps)
+
+    def _may_resume(self):
+        return "resume" in self.commands or self.model.resumes_unasked
+
+    def _hear_procedure(self, source, details):
+        if (phase := details.get("phase")) in ("interrupted", "failed", "finished"):
+            self.resuming.halted()
+            self.model.ending |= phase == "finished"
+            if now() > self.enforced_since:  # at the start it only says how things stand
+                self.model.leave_to_person()
+                self.model.interrupt(phase, f"the procedure is {phase}")
+
+    def _hear_schedule(self, source, details):
+        model, phase = self.model, details["phase"]
+        (schedule,) = model.file.all(story.Schedule)
+        if phase == "started":
+            if not model.ending and (model.halt in (None, "finished") or self._may_resume()):
+                model.ask(schedule.output, schedule.value, "schedule")
+        elif phase != "skipped":
+            model.withdraw("schedule")
+            if phase != "finished":
+                model.demand([schedule.output], f"the schedule is {phase}")
+
+    def _hear_interlock(self, source, details):
+        file = self.model.file
+        (interlock,) = (
+            i for i in file.all(story.Interlock) if file.name(i.name) == details["name"]
+        )
+        self.resuming.halted()
+        self.model.trip(interlock)
+        self.alarms.owe(details["name"], "has tripped")
+
+    def _hear_interlock_cleared(self, source, details):
+        if "clear" not in self.commands:
+            self._verdict.fail("S5", "a latch ends, and nobody asked for that", details["name"])
+        self.model.latches.pop(details["name"], None)
+
+    # What the operator does
+
+    def asked(self, action, output=None, value=None, despite_latch=False):
+        """Returns the function that takes whether the command was carried out."""
+        model, commands = self.model, self.commands
+        commands.append(action)
+        request = self._ask_to_set(output, value, despite_latch) if action == "set" else None
+        halt = model.halt
+        if action in ("abort", "stop"):
+            model.ending |= action == "stop"
+            model.leave_to_person()
+            self.resuming.halted()
+            halt = "interrupted" if model.step is not None else None
+            model.interrupt("aborted" if action == "abort" else halt, f"daq {action}")
+        elif action == "resume" and not model.ending and commands.count(action) == 1:
+            model.offer_restoring()
+            self.resuming.asked()
+        halted_at = model.halted_at
+
+        def answered(done):
+            commands.remove(action)
+            if request is not None:
+                request.withdrawn = min(request.withdrawn, now())
+            if done is None:
+                model.still_resuming = True
+                self.resuming.answered(done=False)
+            elif action == "resume" and action not in commands:
+                self._resume_answered(done and model.halted_at == halted_at, halt)
+            elif action == "pause" and done:
+                model.leave_to_person()
+                self.resuming.halted()
+            elif action == "clear":
+                self._orphans.clear()
+
+        return answered
+
+    def _ask_to_set(self, output, value, despite_latch):
+        model = self.model
+        if model.halt is not None and "resume" not in self.commands:
+            model.leave_to_person()
+        if value == SAFE[output]:
+            model.withdraw("person", outputs=[output])
+            model.made_safe(output, "person")
+            return None
+        for name, latch in model.latches.items():
+            plain = output == FLOW and self._is_plain_low_flow(name)
+            if output in latch.outputs and (despite_latch or plain):
+                latch.freed[output] = now() + RELEASE
+        return model.ask(output, value, "person")
+
+    def _is_plain_low_flow(self, name):
+        file = self.model.file
+        low = (i for i in file.all(story.Interlock) if i.side == "below" and i.outputs is None)
+        return name in (file.name(one.name) for one in low)
+
+    def _resume_answered(self, done, halt):
+        model = self.model
+        self.resuming.answered(done=done and halt == "interrupted")
+        if done:
+            if model.step is not None:
+                self.resuming.going()
+            model.resumed()
+        elif not model.resumes_unasked:
+            model.demand(sorted(model.restored), "the resume failed")
+        if not model.resumes_unasked:
+            model.withdraw("resume")
+
+    # At every tick
+
+    def check(self):
+        self.check_safe_values()
+        if now() > self._crash_told_by:
+            self._verdict.fail("S4", "the guardian tells nobody of a crash")
+        if self.alarms is None:
+            return
+        model = self.model
+        if model.is_leaving():  # what is safe is let go
+            model.demands = {o: demand for o, demand in model.demands.items() if not demand.met}
+        else:
+            self.readings.watch_for_silence()
+        self._note_objections()
+        for name in model.latches:
+            model.end_release(name, "its 10 min are up", until=now())
+        why = "an output that was on has left the file, and there is no alarm"
+        self.alarms.check(dict.fromkeys(self._orphans, why))
+
+    def check_safe_values(self):
+        """S1."""
+        for output, demand in self.model.demands.items():
+            if (not demand.met or demand.disturbed is not None) and now() > self._limit(output):
+                detail = f"{output} is not safe ({demand.why})."
+                self._verdict.fail("S1", "an output stays on", detail)
+
+    def _limit(self, output):
+        demand, device = self.model.demands[output], self._devices[device_of(output)]
+        spec, starts = device.spec, [demand.due, self.enforced_since, device.taking_since]
+        if spec.driver == "watlow-f4" and self._units_known.get(device.name, math.inf) > now():
+            starts.append(device.answering_since)
+        if demand.disturbed is not None:  # it is found at the next reading
+            if device.answering_since is None:
+                return math.inf
+            since = max(device.answering_since, demand.disturbed)
+            starts.append(since + spec.interval + spec.timeout)
+        if None in starts:
+            return math.inf
+        return max(starts) + SAFE_WITHIN + spec.timeout + device.delay_by_others()

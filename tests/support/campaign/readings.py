@@ -1,0 +1,76 @@
+"""What the sensors have truly said, and what the interlocks must make of it."""
+
+from dataclasses import dataclass
+
+from support.campaign import story
+from support.campaign.story import HIGH, LOW, SAFE
+from support.campaign.verdict import now
+
+_A_MOMENT = 0.01
+
+
+@dataclass
+class Latest:
+    time: float
+    value: float | None = None
+    """None if the sensor had failed, or there has been no reading."""
+
+
+class Readings:
+    """Lasts for one sitting."""
+
+    def __init__(self, model):
+        self._model, self._file = model, model.file
+        self._interlocks = self._file.all(story.Interlock)
+        self._latest = {name: Latest(now()) for name in self._file.instruments}
+        self._bad_since = {}
+
+    def take(self, sensor, value):
+        self._latest[sensor] = Latest(now(), value)
+        for one in self._interlocks:
+            if one.sensor != sensor:
+                continue
+            if value is None:
+                self._model.end_release(self._file.name(one.name), "its sensor failed")
+            if not (_is_bad(one, value) and self._is_armed(one)):
+                self._bad_since.pop(one, None)
+                continue
+            since = self._bad_since.setdefault(one, now())
+            if not one.hold or now() - since > one.hold + _A_MOMENT:
+                self._model.trip(one)
+
+    def watch_for_silence(self):
+        for one in self._interlocks:
+            if not self._is_fresh(one, now() - _A_MOMENT):
+                self._model.end_release(self._file.name(one.name), "its sensor is silent")
+                if self._is_armed(one) and (not one.armed_by or self._armed_for(one) > 1):
+                    self._model.trip(one)
+
+    def objections(self, output):
+        """The interlocks that do not let an output leave its safe value now."""
+        found = []
+        for one in self._interlocks:
+            value = self._latest[one.sensor].value
+            valid = value is not None and self._is_fresh(one, now() - _A_MOMENT)
+            if output == one.armed_by:
+                found += [] if valid and not _is_bad(one, value) else [one.name]
+            elif output in self._file.guarded_by(one) and self._is_armed(one):
+                found += [] if valid else [one.name]
+        return found
+
+    def _is_fresh(self, interlock, at):
+        return at - self._latest[interlock.sensor].time < self._file.patience(interlock)
+
+    def _is_armed(self, interlock):
+        output = interlock.armed_by
+        on = output in self._model.wanted and self._model.truth(output) != SAFE[output]
+        return output is None or on
+
+    def _armed_for(self, interlock):
+        return now() - self._model.wanted[interlock.armed_by].confirmed
+
+
+def _is_bad(interlock, value):
+    if value is None:
+        return True
+    return {"above": value > HIGH, "below": value < LOW}.get(interlock.side, False)
