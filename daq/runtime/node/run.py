@@ -192,7 +192,7 @@ class Node:
         if plan.duration is not None:
             self._act(self._end_after(plan.duration))
         if plan.witness is not None:
-            self._watching.append(self._spawn(plan.witness(bench)))
+            self._act(plan.witness(bench))
         if not self._acquisitions:
             self._watching += self._telling
 
