@@ -74,6 +74,7 @@ def sampling_warnings(source: Source, window: Period, subject: str = "The window
         f"The sampling is taken to end at {source.local(window.end)}. If the pump ran on, it drew "
         "more air.",
     )
+    warnings += _standstill_warnings(source, window)
     if window.breaks:
         return warnings + _pump_warnings(source, window)
     others = {pause for other in source.windows() for pause in other.breaks}
@@ -95,6 +96,20 @@ def flow_in_breaks(source: Source, window: Period) -> str:
     if unread:
         return f"{path} has no reading for {duration(unread)} of that time, and is interpolated."
     return ""
+
+
+def _standstill_warnings(source: Source, window: Period) -> list[str]:
+    if not (path := source.context.chamber.flow):
+        return []
+    flow = _flow(source, path, window)
+    values = flow.values[window.contains(flow.time)]
+    share = float(np.mean(values <= _STILL * max(values.max(), 0.0))) if len(values) else 0.0
+    if share <= _NOTABLE:
+        return []
+    return [
+        f"{path} shows no flow for {100 * share:.3g} % of the sampling time. If the sample's air "
+        "stood still too, an air volume from a steady flow is too high."
+    ]
 
 
 def _pump_warnings(source: Source, window: Period) -> list[str]:

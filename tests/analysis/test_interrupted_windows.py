@@ -141,6 +141,11 @@ def test_a_pump_that_may_have_run_on(tmp_path, rig, words):
     assert [word for word in words if word not in warning] == []
 
 
+def test_a_pump_that_stood_still_inside_the_window(tmp_path):
+    unbroken = Story(keyed=True).open(0).close(120)  # the flow is 0 from 40 to 60 min
+    assert len(saying(density(made(tmp_path, unbroken)), "no flow for 16.7 %")) == 1
+
+
 def test_the_zero_of_a_flow_meter_is_no_flow(tmp_path):
     assert len(density(made(tmp_path, flow=0.08))["warnings"]) == 1
 
