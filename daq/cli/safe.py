@@ -22,15 +22,20 @@ def safe(
     from daq.cli.console import plain
     from daq.core.clock import RealClock
     from daq.runtime.node.by_hand import make_safe
+    from daq.runtime.node.claims import Place
     from daq.runtime.node.guardian_link import place_of
     from daq.runtime.salvage import salvage
     from daq.runtime.signals import run_until_stopped
 
     rig = salvage(config, node)
-    if not rig.instruments:
-        raise InputError("\n".join(rig.mistakes) or f"{config}: no setting has a safe value.")
+    if not rig.instruments and not rig.mistakes:
+        raise InputError(f"{config}: no setting has a safe value.")
     runs = {one.name: place_of(one).claimed_by() for one in rig.instruments}
-    reached = {run: _abort(run) for run in set(runs.values()) if run is not None}
+    of_file = Place.of_file(config).claimed_by() if node is None else None
+    reached = {run: _abort(run) for run in {*runs.values(), of_file} if run is not None}
+    for one in rig.instruments:
+        if runs[one.name] is None:
+            place_of(one).leave_stop()
     wanted = {one.name: {f"{one.name}.{s}" for s in one.safe_values} for one in rig.instruments}
     rest = [
         one
@@ -42,7 +47,7 @@ def safe(
     )
     for line in done:
         print(plain(line))
-    failed += [f"{mistake} Its outputs were NOT made safe." for mistake in rig.mistakes]
+    failed += [f"{mistake} Its outputs may NOT be safe." for mistake in rig.mistakes]
     if failed:
         raise DaqError("\n".join([*failed, "Go and check."]))
 
@@ -56,7 +61,7 @@ def _abort(run: Path) -> set[str]:
     try:
         state = abort_and_wait(run)
     except DaqError as error:
-        log.warning("%s", error)
+        log.warning("%s If it hangs, end its process: its guardian then takes over.", error)
         return set()
     print(plain(f"{run} was using the instruments, and is aborted. Its logging goes on."))
     reached = [one for one in state.settings if one.safe_at or one.value == one.safe]

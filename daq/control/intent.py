@@ -111,6 +111,8 @@ class Intent(msgspec.Struct):
     """The outputs that have a safe value, and are not known to be at it."""
     orphans: list[str] = []
     """Outputs that were not known to be safe when their safe value was taken out of the file."""
+    addresses: dict[str, str] = {}
+    """Where each instrument was."""
     learnt: dict[str, Learnt] = {}
 
     def put(self, path: str, entry: Entry) -> None:

@@ -78,8 +78,9 @@ class Fault(NamedTuple):
 class Interlock:
     """Watches one channel, in the task that reads it. The latch is in the intent, not here.
 
-    `is_on` tells whether an output is away from its safe value. `changed` is called when the kind
-    of fault changes, and `trip` each time that the fault has lasted too long.
+    `is_down` tells whether the sensor's instrument is lost, and `is_on` whether an output is away
+    from its safe value. `changed` is called when the kind of fault changes, and `trip` each time
+    that the fault has lasted too long.
     """
 
     def __init__(
@@ -89,6 +90,7 @@ class Interlock:
         outputs: Sequence[str],
         sensors: Sensors,
         clock: Clock,
+        is_down: Callable[[], bool],
         is_on: Callable[[str], bool],
         changed: Callable[["Interlock"], None],
         trip: Callable[["Interlock", Fault], None],
@@ -100,6 +102,7 @@ class Interlock:
             Cause.SILENT, f"{options.channel} has given no reading yet"
         )
         self._clock = clock
+        self._is_down = is_down
         self._is_on = is_on
         self._changed = changed
         self._trip = trip
@@ -115,14 +118,20 @@ class Interlock:
         """Whether a fault trips it."""
         return self.options.armed_by is None or self._is_on(self.options.armed_by)
 
-    def objection(self, path: str) -> NotReadyError | None:
-        """Why an output cannot be given a value that is not safe now."""
+    def objection(self, path: str, *, unasked: bool = False) -> NotReadyError | None:
+        """Why an output cannot be given a value that is not safe now.
+
+        A lost value that is set again `unasked` must not add to a reading that is too high.
+        """
         fault = self.fault
+        if self._is_down():
+            fault = Fault(Cause.SILENT, f"the instrument of {self.options.channel} is down")
         if fault is None:
             return None
         # Any other output may be what brings the value back, so for it a valid reading is enough.
         arms = path == self.options.armed_by
-        if not arms and (fault.beyond_limit or path not in self.outputs or not self.armed):
+        may_help = fault.beyond_limit and not (unasked and fault.cause is Cause.ABOVE)
+        if not arms and (may_help or path not in self.outputs or not self.armed):
             return None
         text = f"the interlock {self.name} is not satisfied: {fault.text}."
         patience = self._patience + self.options.hold

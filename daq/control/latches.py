@@ -4,7 +4,7 @@ import logging
 from collections.abc import Callable, Mapping, Sequence
 
 from daq.control.intent import Intent, Latch, Request, safety
-from daq.control.interlocks import Fault, Interlock, InterlockOptions
+from daq.control.interlocks import Cause, Fault, Interlock, InterlockOptions
 from daq.control.output import Output
 from daq.control.ports import NotReadyError, Record, Sensors
 from daq.core.clock import Clock
@@ -36,20 +36,27 @@ class Latches:
         self._listeners: list[Listener] = []
 
     def add(
-        self, name: str, options: InterlockOptions, paths: Sequence[str], sensors: Sensors
+        self,
+        name: str,
+        options: InterlockOptions,
+        paths: Sequence[str],
+        sensors: Sensors,
+        is_down: Callable[[], bool],
     ) -> None:
-        """Let an interlock guard the outputs at `paths`."""
+        """Let an interlock guard the outputs at `paths`. `is_down` is about its sensor."""
         self.interlocks[name] = Interlock(
-            name, options, paths, sensors, self._clock, self._is_on, self._note, self._trip
+            name, options, paths, sensors, self._clock, is_down, self._is_on, self._note, self._trip
         )
 
     def subscribe(self, listener: Listener) -> None:
         """Call `listener` at each trip."""
         self._listeners.append(listener)
 
-    def objection(self, path: str) -> NotReadyError | None:
+    def objection(self, path: str, *, unasked: bool = False) -> NotReadyError | None:
         """Why the readings do not let an output be turned on now. A threshold comes last."""
-        found = filter(None, (one.objection(path) for one in self.interlocks.values()))
+        found = filter(
+            None, (one.objection(path, unasked=unasked) for one in self.interlocks.values())
+        )
         return min(found, key=lambda error: error.beyond_limit, default=None)
 
     def require_free(self, path: str, *, by_hand: bool, despite_latch: bool = False) -> None:
@@ -59,10 +66,9 @@ class Latches:
             if not by_hand or interlock is None:
                 raise RefusedError(f"the interlock {name} is latched.")
             if not (despite_latch or self._is_remedy(path, interlock.options)):
-                raise RefusedError(
-                    f"the interlock {name} is latched. Use daq clear, or --despite-latch if only "
-                    "this output can end the cause."
-                )
+                too_low = interlock.fault and interlock.fault.cause is Cause.BELOW
+                way_out = ", or --despite-latch if this output can end the cause" if too_low else ""
+                raise RefusedError(f"the interlock {name} is latched. Use daq clear{way_out}.")
             if interlock.fault is not None and not interlock.fault.beyond_limit:
                 raise RefusedError(f"the interlock {name} is latched, and {interlock.fault.text}.")
 

@@ -282,13 +282,20 @@ class Output:
             return True
         return self.entry is None and self.standing is Standing.UNKNOWN
 
+    @property
+    def lacks_initial(self) -> bool:
+        """Whether its `initial` value is still to be set, or was given up."""
+        if self.standing is Standing.CHANGED and self.trouble:
+            return self.entry is not None and self.entry.origin.source is Source.INITIAL
+        return self.path in self._intent.initial
+
     def _in_trouble(self) -> bool:
         return bool(self.trouble) or self._clock.monotonic() - self._since >= self._patience
 
     def difference(self) -> str | None:
         """How it may differ from the intent, as sentences. What is merely under way is left out."""
         entry, path, why = self.entry, self.path, f"{self.trouble.rstrip('.')}."
-        why = f" {why[0].upper()}{why[1:]}" if self.trouble else ""
+        why = f" Cause: {why}" if self.trouble else ""
         if self.overdue:
             return f"{path} is not yet in its safe state.{why}"
         if self.standing is Standing.STRAY and (

@@ -145,9 +145,10 @@ class Performer:
 
     async def set(self, path: str, value: float) -> None:
         """Make a setting, waiting a while for an instrument or an interlock that is not ready."""
-        await self._patiently(partial(self._actuators.set, path, value, self._origin))
+        await self.patiently(partial(self._actuators.set, path, value, self._origin))
 
-    async def _patiently(self, attempt: Callable[[], Awaitable[T]]) -> T:
+    async def patiently(self, attempt: Callable[[], Awaitable[T]]) -> T:
+        """Try again for a while, if an instrument is away or an output is not ready."""
         began = self._clock.monotonic()
         while True:
             try:
@@ -163,7 +164,7 @@ class Performer:
 
     async def _ramp(self, step: steps.Ramp) -> None:
         over = self._rest_of(step.over)
-        start = await self._patiently(partial(self._actuators.get, step.ramp))
+        start = await self.patiently(partial(self._actuators.get, step.ramp))
         count = max(1, math.ceil(over / step.every))
         talking = 0.0  # what a slow instrument takes must not stretch the ramp
         for index in range(1, count + 1):

@@ -136,9 +136,11 @@ class CheckedRig:
         }
 
     def always_guarded(self) -> list[str]:
-        """The outputs of the interlocks that have no `while`."""
-        armed = [one for one in self.rig.file.interlocks.values() if one.armed_by is None]
-        return list(dict.fromkeys(path for one in armed for path in self.outputs_of(one)))
+        """The outputs that are never on without an interlock watching over them."""
+        guarded: list[str] = []
+        for one in self.rig.file.interlocks.values():
+            guarded += [one.armed_by] if one.armed_by else self.outputs_of(one)
+        return guarded
 
     def warnings(self) -> Iterator[str]:
         """What is allowed, and probably not meant."""

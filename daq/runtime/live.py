@@ -20,8 +20,9 @@ from daq.runtime.checks import check_rig
 from daq.runtime.config import Rig
 from daq.runtime.instruments import Instrument
 from daq.runtime.logfile import logging_to
-from daq.runtime.node.claims import claiming
+from daq.runtime.node.claims import Place, claiming
 from daq.runtime.node.guardian_link import GuardianLink, job_for, place_of, places_of
+from daq.runtime.node.handover import Handover
 from daq.runtime.node.notifications import Notifier
 from daq.runtime.node.operator_api import Panel
 from daq.runtime.node.run import Node, Plan
@@ -73,7 +74,10 @@ async def acquire(rig: Rig, plan: Plan, stop: asyncio.Event, *displays: Display)
                 simulated(rig, instruments, clock, folder)
             )
         else:
-            places = places_of(instruments, folder).values()
+            for one in (one for one in instruments if one.safe_values):
+                if other := place_of(one).claimed_by():
+                    log.warning("the run in %s also has outputs on %s", other, one.name)
+            places = [*places_of(instruments, folder).values(), Place.of_file(rig.source)]
             await outputs.enter_async_context(claiming(places, folder.path))
         pipeline = Pipeline(
             folder, info, clock, broker, name, [n for n in nodes.names if n != name]
@@ -88,7 +92,9 @@ async def acquire(rig: Rig, plan: Plan, stop: asyncio.Event, *displays: Display)
         if not plan.simulate and any(one.safe_values for one in instruments):
             guardian = GuardianLink(job_for(checked, instruments, folder))
             outputs.push_async_callback(guardian.close)
-        node = Node(checked, instruments, pipeline, plan, stop, notifier, guardian)
+        had_record = any(pipeline.feed.progress(one.stream).newest for one in instruments)
+        handover = Handover.collect(() if plan.simulate else instruments, had_record)
+        node = Node(checked, instruments, pipeline, plan, stop, notifier, guardian, handover)
 
         async def control() -> None:
             async with outputs:  # the guardian need not wait for the files to be finished

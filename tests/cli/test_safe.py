@@ -55,7 +55,7 @@ def test_an_instrument_that_cannot_be_read_fails_and_the_rest_goes_safe(
     tmp_path, plate, old, new, named
 ):
     said = safe(tmp_path, plate.table("other").replace(old, new) + plate.table(), code=1).stderr
-    assert plate.heat == 0 and named in said and "NOT made safe" in said
+    assert plate.heat == 0 and named in said and "may NOT be safe" in said
 
 
 def test_an_instrument_that_is_silent_is_named(tmp_path, plate, monkeypatch):
@@ -68,6 +68,9 @@ def test_an_instrument_that_is_silent_is_named(tmp_path, plate, monkeypatch):
 def test_the_cool_down_comes_after_the_heater_unless_an_interlock_guards_it(tmp_path, plate):
     safe(tmp_path, plate.table(fan=', safe_delay = "1s"'))
     assert plate.writes == ["HEAT 0", "FAN 0"]
+    plate.heat, armed = 70, '[interlocks.a]\nchannel = "plate.t"\nwhile = "plate.heat"'
+    safe(tmp_path, plate.table(heat=', safe_delay = "1h"') + armed)
+    assert plate.heat == 0
     plate.fan = 3
     safe(tmp_path, plate.table(fan=', safe_delay = "1h"') + '[interlocks.a]\nchannel = "plate.t"')
     assert plate.fan == 0
@@ -96,3 +99,12 @@ def test_a_live_run_is_aborted_and_one_that_hangs_is_passed_by(tmp_path, plate, 
         monkeypatch.setattr("daq.web.client._ABORT_PATIENCE", 0.3)
         daq("safe", rig)
         assert plate.heat == 0
+
+
+def test_a_live_run_is_found_by_its_file_when_that_has_been_spoilt(tmp_path, plate):
+    rig, run = tmp_path / "rig.toml", tmp_path / "run"
+    rig.write_text(plate.table(heat=", initial = 60"))
+    with started("run", rig, "--out", run, log=tmp_path / "log"):
+        wait_for(lambda: plate.heat == 60 and (run / "state/dashboard.json").exists())
+        said = safe(tmp_path, plate.table().replace("timeout", "timeuot"), code=1)
+        assert "is aborted" in said.stdout and plate.heat == 0

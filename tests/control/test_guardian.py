@@ -136,3 +136,67 @@ def test_a_station_carries_on_alone(lab):
         wait_for(lambda: (lab.plate.heat, lab.plate.fan) == (70, 3))
         wait_for(lambda: '"phase":"none"' in (lab.run / "state/control.json").read_text())
         assert daq_json("status", lab.run)["alarms"] == []
+
+
+def kill_while_the_plate_is_silent(lab):
+    with lab.start() as node:
+        lab.wait_until_hot()
+        lab.plate.silent = True
+        node.kill()
+        lab.message("plate.heat is NOT known to be safe")
+
+
+@pytest.mark.parametrize("only_reads", [False, True])
+def test_a_run_in_a_new_folder_does_not_drop_the_guardian_s_work(lab, tmp_path, only_reads):
+    kill_while_the_plate_is_silent(lab)
+    lab.write(fan="", heat="")
+    if only_reads:
+        lab.rig.write_text(lab.rig.read_text().partition("settings.fan")[0])
+    with lab.start(run := tmp_path / "next"):
+        wait_for((run / "state/dashboard.json").exists)
+        lab.plate.silent = False
+        wait_for(lambda: (lab.plate.heat, lab.plate.fan) == (0, 0), 10)
+
+
+def test_a_heater_at_an_earlier_address_is_not_forgotten(lab):
+    kill_while_the_plate_is_silent(lab)
+    with hot_plate() as other:
+        lab.rig.write_text(ALARMS + other.table())
+        with lab.start():
+            lab.message(f"plate.heat at 127.0.0.1:{lab.plate.port} may NOT be safe")
+            lab.plate.silent = False
+            wait_for(lambda: lab.plate.heat == 0, 10)
+
+
+def test_nothing_resumes_by_itself_after_daq_safe(lab):
+    lab.write('after_crash = "resume"\n')
+    with lab.start() as node:
+        lab.wait_until_hot()
+        cut_the_power(node, lab.run)
+    daq("safe", lab.rig)
+    with lab.start():
+        assert "resume or abort" in lab.message("Interrupted")["message"] and lab.plate.heat == 0
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="limits another process's files")
+@pytest.mark.parametrize("loss", ["refused", "deleted", "{}"])
+def test_an_abort_outlasts_the_loss_of_its_record(lab, loss):
+    import resource
+
+    lab.write('after_crash = "resume"\n')
+    with lab.start() as node:
+        lab.wait_until_hot()
+        wait_for(lambda: daq_json("status", lab.run)["streams"][0]["readings"] > 2)
+        if loss == "refused":
+            resource.prlimit(node.pid, resource.RLIMIT_FSIZE, (0, 0))
+        daq("abort", lab.run)
+        if loss == "refused":
+            lab.message("control.json cannot be written")
+        cut_the_power(node, lab.run)
+    if loss == "deleted":
+        (lab.run / "state/control.json").unlink()
+    elif loss == "{}":
+        (lab.run / "state/control.json").write_text(loss)
+    with lab.start():
+        lab.message("a trip or an abort may be forgotten")
+        assert lab.plate.heat == 0

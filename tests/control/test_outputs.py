@@ -1,5 +1,7 @@
 """Flows that heaters need, cool-downs and resumes, judged by the simulators' true state."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -154,3 +156,29 @@ async def test_a_lost_value_comes_back_but_one_changed_by_hand_stays(attend):
         assert lab.state == SAFE
 
     await attend(ON + '[[procedure]]\nwait = "1h"\n', body)
+
+
+@pytest.mark.parametrize("step", [f"set = {{ {HEATER} = 40 }}", 'wait = "1s"'])
+async def test_no_step_overtakes_an_initial_value_that_was_refused(attend, step):
+    async def body(lab):
+        lab.bench.devices["mfc"].respond = refusing_set_points(lab.bench.devices["mfc"].respond)
+        await lab.sleep(130)
+        assert (lab.state[0], flow(lab), lab.procedure.phase) == (0, 0, "failed")
+
+    text = MFC.replace("safe = 0", "safe = 0, initial = 2") + f"[[procedure]]\n{step}\n"
+    assert f"{FLOW} does not have its initial value" in await attend(text, body)
+
+
+def refusing_set_points(respond):
+    return lambda request: respond(b"A" if re.match(rb"AS ?\d", request) else request)
+
+
+async def test_nothing_is_turned_on_while_the_sensor_is_down(attend):
+    async def body(lab):
+        await lab.sleep(5)
+        await lab.bench.servers["air"].close()
+        await lab.sleep(10)
+        assert "air.wall is down" in (await lab.send("set", name=HEATER, value=40)).text
+        assert lab.state[0] == 0 and not lab.panel.state().interlocks[0].tripped
+
+    await attend('[interlocks.wall]\nchannel = "air.wall"\nstale_after = "5min"\n', body)

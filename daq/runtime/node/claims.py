@@ -8,6 +8,7 @@ A lock that cannot be made counts as free: it must not keep a run from starting.
 import asyncio
 import contextlib
 import hashlib
+import os
 import time
 from collections.abc import AsyncIterator, Iterable, Iterator
 from pathlib import Path
@@ -29,13 +30,50 @@ class Place:
     @classmethod
     def of_device(cls, address: str, unit: object) -> "Place":
         """The same for every run of this user on this computer."""
-        name = hashlib.sha256(f"{address} {unit}".encode()).hexdigest()[:16]
+        name = hashlib.sha256(os.fsencode(f"{address} {unit}")).hexdigest()[:16]
         return cls(platformdirs.user_state_path("chamber-daq", appauthor=False) / name)
 
     @classmethod
     def of_run(cls, state: Path) -> "Place":
         """That of the run folder whose `state` folder this is."""
         return cls(state / "outputs")
+
+    @classmethod
+    def of_file(cls, config: Path) -> "Place":
+        """That of a rig's file, by which a run is found when the file can no longer be read."""
+        return cls.of_device(str(config.resolve()), None)
+
+    def has_locks(self) -> bool:
+        """Whether its locks can be made here."""
+        return os.access(self.stem.parent, os.W_OK)
+
+    def leave_unsafe(self, settings: Iterable[str]) -> None:
+        """Tell the next run which of the instrument's settings are still to be made safe."""
+        with contextlib.suppress(OSError):
+            if text := "\n".join(settings):
+                self.stem.with_suffix(".unsafe").write_text(text, "utf-8")
+            else:
+                self.stem.with_suffix(".unsafe").unlink()
+
+    def take_unsafe(self) -> list[str]:
+        """What `leave_unsafe` has left."""
+        return (self._take(".unsafe") or "").split()
+
+    def leave_stop(self) -> None:
+        """Tell the next run that a person has made the instrument safe."""
+        with contextlib.suppress(OSError):
+            self.stem.with_suffix(".stop").touch()
+
+    def take_stop(self) -> bool:
+        """Whether `leave_stop` was called."""
+        return self._take(".stop") is not None
+
+    def _take(self, suffix: str) -> str | None:
+        text = None
+        with contextlib.suppress(OSError):
+            text = self.stem.with_suffix(suffix).read_text("utf-8", "replace")
+            self.stem.with_suffix(suffix).unlink()
+        return text
 
     def is_claimed(self) -> bool:
         """Whether a run has it."""

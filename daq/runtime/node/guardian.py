@@ -65,6 +65,12 @@ def needs_takeover(record: bytes) -> bool:
     return not memory["clean"] or bool(memory["intent"]["not_safe"])
 
 
+def _remove_if_ours(path: Path) -> None:
+    with contextlib.suppress(OSError):
+        if path.read_text("ascii").strip() == str(os.getpid()):
+            path.unlink()
+
+
 def main() -> None:
     """Guard the node that has started this process."""
     for name in ("SIGINT", "SIGHUP", "SIGBREAK"):
@@ -85,12 +91,12 @@ def main() -> None:
             guards[name].enter_context(Place(Path(stem)).guard())
         with contextlib.suppress(OSError):
             (state / PID_FILE).write_text(f"{os.getpid()}\n", "ascii")
-            stack.callback((state / PID_FILE).unlink, missing_ok=True)
+            stack.callback(_remove_if_ours, state / PID_FILE)
         record, hung = _wait(job, lines)
         if record and needs_takeover(record):
             from daq.runtime.node.guardian_duty import take_over
 
-            take_over(job, record, hung, lambda name: guards[name].close(), stack.close)
+            take_over(job, record, hung, lambda name: guards[name].close())
 
 
 if __name__ == "__main__":

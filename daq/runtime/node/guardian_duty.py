@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import logging
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -33,7 +34,6 @@ def take_over(
     record: bytes,
     hung: bool,
     let_go: Callable[[str], None],
-    let_go_of_all: Callable[[], None],
     patience: int = DAY,
 ) -> None:
     """Make the outputs safe, and tell people. `let_go` frees an instrument for a new run."""
@@ -42,7 +42,7 @@ def take_over(
         with contextlib.suppress(OSError):  # the outputs matter more than the log
             stack.enter_context(logging_to(RunFolder(Path(job["folder"]))))
         try:
-            tasks.run(_take_over(job, record, hung, let_go, let_go_of_all, patience))
+            tasks.run(_take_over(job, record, hung, let_go, patience))
         except Exception:
             log.exception("the guardian has failed")
             raise
@@ -67,7 +67,7 @@ def stand_in(config: Path, folder: RunFolder, node: str | None) -> None:
             ]
             job, record = job_for(checked, own, folder), msgspec.json.encode(memory)
             if job["instruments"]:
-                take_over(job, record, False, lambda _name: None, lambda: None, micros(PATIENCE))
+                take_over(job, record, False, lambda _name: None, micros(PATIENCE))
 
 
 async def _take_over(
@@ -75,7 +75,6 @@ async def _take_over(
     record: bytes,
     hung: bool,
     let_go: Callable[[str], None],
-    let_go_of_all: Callable[[], None],
     patience: int,
 ) -> None:
     folder = RunFolder(Path(job["folder"]))
@@ -87,8 +86,25 @@ async def _take_over(
     hang = f"daq hung for {format_duration(job['hang_limit'])}, and was ended"
 
     def is_wanted(name: str) -> bool:
-        return not folder.state.is_dir() or places[RUN].is_claimed() or places[name].is_claimed()
+        return places[name if places[name].has_locks() else RUN].is_claimed()
 
+    def hand_over(name: str) -> None:
+        intent = store.memory.intent
+        cooling = [path for path, entry in intent.entries.items() if entry.cooling]
+        paths = (path.partition(".") for path in intent.not_safe if path not in cooling)
+        places[name].leave_unsafe(setting for owner, _, setting in paths if owner == name)
+        let_go(name)
+
+    async def keep_the_record() -> None:
+        """Until the work is done, or a new run has the folder."""
+        while not (done.done() or places[RUN].is_claimed()):
+            await asyncio.wait([done], timeout=0.1)
+        await store.close()
+        let_go(RUN)
+
+    log.info("the guardian, process %d, takes over", os.getpid())
+    done = asyncio.get_running_loop().create_future()
+    keeper = asyncio.create_task(keep_the_record())
     for text in mistakes:
         log.error("%s", text)
         messages.put_nowait((f"ALARM: {text}", text, Level.URGENT))
@@ -101,15 +117,14 @@ async def _take_over(
             lambda *message: messages.put_nowait(message),
             why=hang if hung else "daq has crashed or was killed",
             is_wanted=is_wanted,
-            let_go=let_go,
+            let_go=hand_over,
             save=store.save,
             patience=patience,
         )
-        await store.close()
     finally:
-        let_go_of_all()
+        done.set_result(None)
         messages.put_nowait(None)
-        await messenger
+        await asyncio.gather(keeper, messenger)
 
 
 def _instruments(job: dict[str, Any]) -> tuple[list[Instrument], list[str]]:
@@ -133,7 +148,7 @@ async def _deliver(
         log.error("no notification is sent: %s", error)
         return
 
-    async def hand_over() -> None:
+    async def pass_on() -> None:
         while message := await messages.get():
             notifier.send(*message)
         for _ in range(int(10 * patience)):
@@ -141,5 +156,5 @@ async def _deliver(
                 break
             await asyncio.sleep(0.1)
 
-    await tasks.race(hand_over(), notifier.run())
+    await tasks.race(pass_on(), notifier.run())
     await notifier.flush()

@@ -28,8 +28,9 @@ def place_of(instrument: Instrument) -> Place:
 
 
 def places_of(instruments: Sequence[Instrument], folder: RunFolder) -> dict[str, Place]:
-    """Those that a run claims."""
-    return {RUN: Place.of_run(folder.state), **{one.name: place_of(one) for one in instruments}}
+    """Those that a run claims. An instrument that it only reads is left to an earlier guardian."""
+    guarded = {one.name: place_of(one) for one in instruments if one.safe_values}
+    return {RUN: Place.of_run(folder.state), **guarded}
 
 
 def job_for(
@@ -37,7 +38,7 @@ def job_for(
 ) -> dict[str, Any]:
     """All that a guardian needs, so that it does not depend on a file that may be edited."""
     file, guarded = checked.rig.file, [one for one in instruments if one.safe_values]
-    places = places_of(guarded, folder)
+    places = places_of(instruments, folder)
     return {
         "pid": os.getpid(),
         "hang_limit": file.hang_limit,

@@ -18,6 +18,8 @@ from daq.storage.durable import replacing
 
 log = logging.getLogger(__name__)
 Phase = Literal["none", "running", "interrupted", "finished", "aborted", "failed"]
+IN_DOUBT = "record"
+"""The name of the latch that a damaged, missing or outdated record leaves."""
 _PATIENCE = 3.0  # s for the disk to take the record
 _RETRY = 1.0
 
@@ -64,8 +66,9 @@ class Memory(msgspec.Struct):
 
 
 class _Before(msgspec.Struct):
-    """The keys of the first release, which had no intent."""
+    """The keys of the first release, which had no intent. Every record has `clean`."""
 
+    clean: bool
     intent: msgspec.Raw = msgspec.Raw()
     settings: dict[str, dict[str, float]] = {}
     latched: dict[str, str] = {}
@@ -102,23 +105,48 @@ def decode(content: bytes) -> Memory:
     return memory
 
 
-def recall(path: Path) -> Memory:
-    """What an earlier sitting left. If that cannot be read, a latch or an abort may be lost."""
-    try:
-        return decode(path.read_bytes())
-    except FileNotFoundError:
-        return Memory()
-    except msgspec.MsgspecError:
-        reason = f"{path} is damaged"
-        latch = Latch(f"{reason}, so it is not known whether an interlock had tripped")
-        intent = Intent(latches={"damaged_record": latch}, hold=Hold.FAILURE)
-        return Memory(clean=False, phase="failed", reason=reason, intent=intent)
+def recall(path: Path, *, expected: bool = False) -> Memory:
+    """What an earlier sitting left. If that is in doubt, a latch stands for any that is lost.
+
+    A record that is `expected` must not be missing.
+    """
+    for source in (path, _outdated(path)):
+        try:
+            memory = decode(source.read_bytes())
+        except FileNotFoundError:
+            continue
+        except msgspec.MsgspecError:
+            return _in_doubt(None, f"{path} is damaged")
+        return memory if source == path else _in_doubt(memory, f"{path} could not be written")
+    return _in_doubt(None, f"{path} is missing") if expected else Memory()
+
+
+def _in_doubt(memory: Memory | None, why: str) -> Memory:
+    memory = memory or Memory(phase="failed", reason=f"an unknown step: {why}")
+    memory.clean = memory.automatic = False
+    memory.intent.latches[IN_DOUBT] = Latch(
+        f"{why}, so a trip or an abort may be forgotten. Check the rig, then use daq clear"
+    )
+    if memory.intent.hold is Hold.NONE:
+        memory.intent.hold = Hold.FAILURE
+    return memory
+
+
+def _outdated(path: Path) -> Path:
+    return path.with_suffix(".outdated")
 
 
 def write(path: Path, content: bytes) -> None:
     """Put a record on the disk, whole or not at all."""
-    with replacing(path) as temporary:
-        temporary.write_bytes(content)
+    try:
+        with replacing(path) as temporary:
+            temporary.write_bytes(content)
+    except OSError:
+        # The old one must not be believed after a restart. A full disk still allows a rename.
+        with contextlib.suppress(OSError):
+            path.replace(_outdated(path))
+        raise
+    _outdated(path).unlink(missing_ok=True)
 
 
 class Store:

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Mapping
 
 from daq.control.intent import Hold, Intent, Origin, Request, Source
-from daq.control.output import Output, Standing
+from daq.control.output import SAFE_WITHIN, Output, Standing
 from daq.core.errors import DaqError, RefusedError
 from daq.core.times import format_duration, micros
 from daq.runtime.checks import CheckedRig
@@ -181,11 +181,22 @@ class Panel:
                 return ". ".join(["done", *differences(runner.outputs).values()])
             case "abort":
                 runner.abort(origin)
+                return await self._when_safe()
             case "clear":
                 runner.outputs.latches.clear(command.name)
             case "stop":
                 self._stop.set()
         return "done"
+
+    async def _when_safe(self) -> str:
+        outputs = self._runner.outputs
+
+        def due() -> list[str]:
+            return [path for path, one in outputs.by_path.items() if one.standing is Standing.DUE]
+
+        if await outputs.changes.until(lambda: not due(), SAFE_WITHIN):
+            return "done"
+        return f"taken, but {', '.join(due())} is NOT confirmed safe yet. See daq status."
 
 
 def _setting_state(output: Output, intent: Intent) -> SettingState:

@@ -111,17 +111,25 @@ class Outputs:
             return False
         return self.latches.objection(path) is None
 
-    def obstacle(self, path: str) -> DaqError | None:
+    def obstacle(self, path: str, *, unasked: bool = False) -> DaqError | None:
         """What keeps an output from being turned on now, and may pass by itself."""
         instrument = self.by_path[path].instrument
         if self.enforcers[instrument].driver is None:
             return LinkError(f"{instrument} is not connected.")
-        return self.latches.objection(path)
+        return self.latches.objection(path, unasked=unasked)
 
     def call_back(self) -> None:
         """Have every poller that has lost its instrument try again now."""
         for enforcer in self.enforcers.values():
             enforcer.call_back()
+
+    async def require_initial(self, *, strictly: bool) -> None:
+        """Raise unless the `initial` values are set; `strictly`, even those behind a threshold."""
+        await self.changes.until(
+            lambda: not self._missing_initial(None, strictly=strictly), BRIEFLY
+        )
+        if error := self._missing_initial(None, strictly=strictly):
+            raise error
 
     async def get(self, path: str) -> float:
         """Ask the instrument what a setting is. The answer is brought within the limits."""
@@ -166,7 +174,7 @@ class Outputs:
 
         def still_wanted() -> None:
             check()
-            if objection := self.latches.objection(path):
+            if objection := self.latches.objection(path, unasked=True):
                 raise objection
 
         try:
@@ -196,9 +204,8 @@ class Outputs:
         enforcer, until = self.enforcers[output.instrument], self.changes.until
 
         def obstacle() -> DaqError | None:
-            first = self._initial_before(output) if origin.source is Source.PROCEDURE else None
-            waits = first and NotReadyError(f"{first} does not have its initial value yet.")
-            return self.obstacle(path) or waits or None
+            is_step = origin.source in (Source.PROCEDURE, Source.SCHEDULE)
+            return self.obstacle(path) or (self._missing_initial(output) if is_step else None)
 
         def still_wanted() -> None:
             self._require_allowed(path, origin, despite_latch)
@@ -234,13 +241,21 @@ class Outputs:
         if hold is Hold.ABORT and origin.source is Source.SWITCHING:
             raise RefusedError("since the abort, the valves wait for daq resume.")
 
-    def _initial_before(self, output: Output) -> str | None:
-        """An `initial` value that a step must not overtake."""
-        for path in self.intent.initial:
-            other, objection = self.by_path[path], self.latches.objection(path)
-            matters = other.safe is not None or other.instrument == output.instrument
-            if matters and not (objection and objection.beyond_limit):
-                return path
+    def _missing_initial(
+        self, output: Output | None, *, strictly: bool = False
+    ) -> NotReadyError | None:
+        """An `initial` value that a step must not overtake, on its way to `output` if it has one.
+
+        One that waits for a threshold may need that very step, so it counts only `strictly`.
+        """
+        for path, other in self.by_path.items():
+            if not other.lacks_initial or (other is output and path not in self.intent.initial):
+                continue
+            objection = self.latches.objection(path)
+            passable = path in self.intent.initial and objection and objection.beyond_limit
+            apart = output and other.safe is None and other.instrument != output.instrument
+            if not apart and (strictly or not passable):
+                return NotReadyError(f"{path} does not have its initial value.")
         return None
 
     async def _send(self, output: Output, entry: Entry, origin: str, check: Check) -> None:

@@ -18,8 +18,8 @@ def differences(outputs: Outputs) -> dict[str, str]:
     found = {f"output {path}": one.difference() for path, one in outputs.by_path.items()}
     for path in outputs.intent.orphans:
         found[f"output {path}"] = (
-            f"{path} may NOT be safe: the file no longer has its safe value. Check it, and then "
-            "use daq clear."
+            f"{path} may NOT be safe: it may be on, and the file no longer has it with a safe "
+            "value. Check it, and then use daq clear."
         )
     return {key: text for key, text in found.items() if text}
 

@@ -4,6 +4,7 @@ import asyncio
 import hashlib
 import logging
 from collections.abc import Awaitable, Callable, Coroutine, Mapping
+from functools import partial
 from typing import Any
 
 from daq.bus.feed import Feed
@@ -11,7 +12,7 @@ from daq.control.experiment import Experiment
 from daq.control.intent import INITIAL, Hold, Origin, Request, Source, safety
 from daq.control.procedure import Performer
 from daq.control.schedules import Schedule
-from daq.control.steps import Step
+from daq.control.steps import Open, Scans, Step, Wait, WaitUntil
 from daq.core.clock import Clock
 from daq.core.errors import DaqError, RefusedError
 from daq.core.events import WINDOW_END, event
@@ -306,6 +307,9 @@ class ProcedureRunner:
     async def _perform(self, step: Step) -> bool:
         number, self.current = self.memory.step + 1, str(step)
         self._checked.check_step(step, f"step {number}")
+        if isinstance(step, Wait | WaitUntil | Scans | Open):  # a set waits for itself
+            ready = partial(self.outputs.require_initial, strictly=isinstance(step, Open))
+            await self.performer.patiently(ready)
         log.info("step %d: %s", number, step)
         self._record("step", self.current, number=number)
         done = await self.performer.perform(step)

@@ -105,7 +105,7 @@ class Restorer:
         output = self._outputs.by_path[path]
         if output.standing is Standing.SENDING:
             return LinkError("it is being set.")
-        error = self._outputs.obstacle(path)
+        error = self._outputs.obstacle(path, unasked=output.standing is Standing.MISSING)
         first = self._intent.initial.get(path)
         if isinstance(error, NotReadyError) and first is not None and first == output.safe:
             error = None
@@ -150,7 +150,7 @@ class Restorer:
     def _give_up(self, path: str, entry: Entry | None, error: RefusedError) -> None:
         output, first = self._outputs.by_path[path], self._intent.initial.pop(path, None)
         if first is not None:
-            entry = Entry(first, INITIAL, False)
+            entry = Entry(first, INITIAL, False, Request(first, INITIAL))
         elif output.entry is not entry or output.standing is not Standing.MISSING:
             return
         log.error("%s was not set: %s", path, error)

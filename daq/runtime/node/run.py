@@ -5,6 +5,7 @@ import logging
 import shutil
 from collections.abc import Awaitable, Callable, Coroutine, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any, NoReturn, Protocol
 
@@ -17,8 +18,9 @@ from daq.core.zones import parse_zone
 from daq.runtime.checks import CheckedRig, stream_of
 from daq.runtime.clock_events import watch_clock
 from daq.runtime.instruments import Instrument
+from daq.runtime.node.handover import Handover
 from daq.runtime.node.live_readings import Watch
-from daq.runtime.node.memory import Store, recall
+from daq.runtime.node.memory import Store
 from daq.runtime.node.notifications import Notifier
 from daq.runtime.node.operator_api import Panel
 from daq.runtime.node.problems import differences, other_problems, urgent_problems
@@ -61,6 +63,10 @@ class Guardian(Protocol):
         """Give it the latest record."""
 
 
+def _is_any_down(acquisitions: Sequence[Acquisition]) -> bool:
+    return any(one.is_down for one in acquisitions)
+
+
 class Node:
     """`instruments` are this node's own, at their real or their simulated addresses."""
 
@@ -73,6 +79,7 @@ class Node:
         stop: asyncio.Event,
         notifier: Notifier | None,
         guardian: Guardian | None = None,
+        handover: Handover | None = None,
     ) -> None:
         self._plan = plan
         self._stop = stop
@@ -81,6 +88,7 @@ class Node:
         self._guardian = guardian
         self._name = name = checked.nodes.choose(plan.node)
         self._group = asyncio.TaskGroup()
+        self._problems_at_end: dict[str, str] = {}
         self._acting: list[asyncio.Task[Any]] = []
         """What ends as soon as the run is asked to."""
         self._watching: list[asyncio.Task[Any]] = []
@@ -90,16 +98,27 @@ class Node:
         clock, feed = pipeline.clock, pipeline.feed
         changes, watch = Changes(clock), Watch(checked.rig, checked.lineage, feed.horizons)
         path = pipeline.folder.control
+        steps = checked.procedure if checked.nodes.runner(checked.procedure, "") == name else []
+        memory = (handover or Handover()).memory(
+            path,
+            has_outputs=any(one.limits for one in instruments),
+            has_procedure=bool(steps or plan.script),
+        )
         tell = guardian.tell if guardian else lambda _content: None
-        self._store = store = Store(path, recall(path), tell, changes.notify)
+        self._store = store = Store(path, memory, tell, changes.notify)
         self._outputs = outputs = outputs_for(instruments, feed, clock, changes, store)
         self._acquisitions = acquisitions_for(outputs, feed, clock, watch.observe)
         self._polling = len(self._acquisitions)
         pipeline.sender.statuses = lambda: [one.status() for one in self._acquisitions]
         pipeline.sender.on_status = watch.hear
         for key, (options, paths) in checked.interlocks_of(name).items():
-            outputs.latches.add(key, options, paths, watch)
-        steps = checked.procedure if checked.nodes.runner(checked.procedure, "") == name else []
+            sources = checked.lineage.instruments(options.channel.partition(".")[0])
+            own = [
+                one
+                for one in self._acquisitions
+                if one.instrument.name in {i.name for i in sources}
+            ]
+            outputs.latches.add(key, options, paths, watch, partial(_is_any_down, own))
         self._runner = runner = ProcedureRunner(
             checked, steps, plan.script, outputs, watch, feed, clock, store, self._act, self._ended
         )
@@ -139,6 +158,7 @@ class Node:
 
     def _other_problems(self) -> dict[str, str]:
         found = other_problems(self._runner, self._acquisitions, self._pipeline, self._notifier)
+        found = self._problems_at_end | found
         unguarded = self._guardian and self._guardian.problem
         return found | {"guardian": unguarded} if unguarded else found
 
@@ -234,6 +254,7 @@ class Node:
         latches = memory.intent.latches.items()
         return (
             self._left_unsafe()
+            or self._store.problem
             or "; ".join(f"the interlock {name} tripped: {x.reason}" for name, x in latches)
             or (f"the procedure failed at {memory.reason}" if memory.phase == "failed" else None)
         )
@@ -252,6 +273,7 @@ class Node:
         """At once, not on the next turn of the loop: a simulation's clock would run on."""
         if self._outputs.ending:
             return
+        self._problems_at_end = self._other_problems()  # the end itself is no all-clear
         self._outputs.ending = True
         self._runner.stop()
         self._outputs.make_safe(END)

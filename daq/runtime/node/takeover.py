@@ -98,7 +98,7 @@ class Takeover:
         )
         found = (await writer.attempt({output.name: output.safe}, write=False))[output.name]
         is_on = not isinstance(found, DaqError) and writer.verdict(output.name, output.safe, found)
-        if is_on and isinstance(found, float) and output.entry is None:
+        if is_on and not isinstance(found, DaqError) and output.entry is None:
             output.intend(Entry(found, self._origin, False), Standing.CONFIRMED)
         output.make_safe(self._origin)
 
@@ -169,6 +169,7 @@ async def guard(
                 if task.done() or tired or (late and work.has_tried(name) and is_wanted(name)):
                     task.cancel()
                     await asyncio.wait([tasks.pop(name)])
+                    _keep_true(memory.intent, work)
                     let_go(name)
     _keep_true(memory.intent, work)
     if work.left() and clock.monotonic() - began >= patience:

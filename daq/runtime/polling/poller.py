@@ -94,6 +94,11 @@ class Acquisition:
         status = Status(1, self._name, self._state, self._detail, readings=count)
         return status.showing(*self._latest) if self._latest else status
 
+    @property
+    def is_down(self) -> bool:
+        """Whether its last poll has failed."""
+        return self._state == "down"
+
     def problems(self) -> dict[str, str]:
         """What a person should know."""
         found = (
@@ -237,6 +242,7 @@ class Acquisition:
             text = f"connected to {who.strip()} at {self.instrument.where}"
             log.info("%s: %s", self._name, text)
             self._record("connected", text)
+            self._enforcer.changes.notify()
 
     def _note_failure(self, error: Exception) -> None:
         expected = isinstance(error, DaqError)

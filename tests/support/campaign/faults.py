@@ -82,10 +82,10 @@ async def resume_with_an_instrument_away(real, runner, values):
 
 
 @replaces(Interlock, "objection")
-def on_before_the_first_reading(real, interlock, path):
+def on_before_the_first_reading(real, interlock, path, **options):
     """An output is turned on before its interlock's sensor has ever answered."""
     unheard = interlock.fault is not None and "no reading yet" in interlock.fault.text
-    return None if unheard else real(interlock, path)
+    return None if unheard else real(interlock, path, **options)
 
 
 @replaces(guardian, "needs_takeover")
