@@ -223,7 +223,7 @@ class Output:
             self._differ(entry, found)
 
     def _differ(self, entry: Entry, found: float) -> None:
-        change = f"should be {entry.value:g}, and was found {shown(found)}"
+        change = f"was found {shown(found)} when it should have been {entry.value:g}"
         self._note_change(change)
         if entry.safe_at is None and not entry.safe and self.standing is Standing.CONFIRMED:
             self.stand(Standing.CHANGED)
@@ -294,7 +294,8 @@ class Output:
 
     def difference(self) -> str | None:
         """How it may differ from the intent, as sentences. What is merely under way is left out."""
-        entry, path, why = self.entry, self.path, f"{self.trouble.rstrip('.')}."
+        entry, path = self.entry, self.path
+        why = self.trouble if self.trouble.endswith((".", "?")) else f"{self.trouble}."
         why = f" Cause: {why}" if self.trouble else ""
         if self.overdue:
             return f"{path} is not yet in its safe state.{why}"
@@ -310,6 +311,9 @@ class Output:
                 f"{path} should be {entry.value:g}, but is {shown(self.found)}.{why} "
                 "It is left alone: daq set takes it over."
             )
+        if entry is not None and self.standing is Standing.MISSING:
+            lost = f"{path} should be {entry.value:g}, but is {shown(self.found)}."
+            return f"{lost}{why} It waits to be set again."
         if entry is not None and self.standing is not Standing.CONFIRMED and self._in_trouble():
             return f"{path} should be {entry.value:g}, and that is not confirmed.{why}"
         if self._incident is not None and self._clock.monotonic() < self._incident[0]:
