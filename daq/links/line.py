@@ -76,6 +76,8 @@ class LineLink(Link):
         self._line = line
         self._doubt = 0.0
         """How long to listen for a second reply after the next one."""
+        self._awaited_until = -math.inf
+        """Until when, by the loop's time, the reply to a cancelled request may still come."""
         self.haste: float | None = None
         """While safe values are sent: the longest wait for a reply. They go before other units'
         requests, and wait for no second reply, since they are confirmed afterwards."""
@@ -103,6 +105,10 @@ class LineLink(Link):
 
     async def settle(self) -> None:
         """Discard the reply to a request that was cancelled, if one may be on its way."""
+        if (wait := self._awaited_until - asyncio.get_running_loop().time()) > 0:
+            async with self._turn():
+                await self._receive(wait, due=False)
+            self._awaited_until = -math.inf
         if self._doubt:
             await self.drain()
 
@@ -137,7 +143,13 @@ class LineLink(Link):
             await self._write(request)
             buffer = bytearray()
             wait = min(timeout or self.line.timeout, self.haste or math.inf)
-            reply = await self._await_reply(request, parse, buffer, wait)
+            self._awaited_until = -math.inf
+            deadline = asyncio.get_running_loop().time() + wait
+            try:
+                reply = await self._await_reply(request, parse, buffer, wait)
+            except asyncio.CancelledError:
+                self._awaited_until = deadline
+                raise
             if self.haste is not None:
                 self._doubt = self._doubt if (stale + buffer).strip() else doubt
                 return reply

@@ -126,7 +126,8 @@ class ProcedureRunner:
 
     def _end_at_crash(self) -> None:
         """Close the windows and stop the step's time, as of the last moment that is known."""
-        memory, ended = self.memory, self._feed.previous_time or self._clock.now()
+        memory = self.memory
+        ended = self._feed.previous_time or memory.left_at or self._clock.now()
         for name in memory.windows:
             closed = event(ended, WINDOW_END, "procedure", name, name=name, interrupted=True)
             self._feed.add_event(closed)

@@ -86,6 +86,8 @@ class SafeWriter:
         try:
             with self._connection.hurried(None if answered else short) as shorten:
                 await self._connection.open_links()
+                if self._lacks_units():  # the reply to an interrupted poll must not pass for them
+                    await self._connection.drain()
                 unknown = not known and self._must_identify()
                 if unknown and self._write_lost:  # the last attempt has already cost a time-out
                     shorten(short)
@@ -155,9 +157,11 @@ class SafeWriter:
                 return dict.fromkeys(values, ProtocolError("its units have been changed"))
         return found
 
+    def _lacks_units(self) -> bool:
+        return not self._identified and self.driver.learnt() is None
+
     def _must_identify(self) -> bool:
-        unlearnt = not self._identified and self.driver.learnt() is None
-        return unlearnt or self._instrument.serial_number is not None
+        return self._lacks_units() or self._instrument.serial_number is not None
 
     async def _identify(self) -> DaqError | None:
         """Returns why that failed. Raises only if it is another instrument."""
