@@ -56,6 +56,10 @@ FOUND = {
         (Instrument("oven", "text", timeout=0.5, latency=0.1, pinned=True), Output(HEATER)),
         (Act(0.001, "set", HEATER, 31), Act(0.301, "swap", "oven"), Act(1, "stop")),
     ),
+    "a late reply passes for the unit of a safe value": Story(
+        (Instrument("oven", "watlow-f4", timeout=0.5, latency=0.1, fahrenheit=True), OVEN[1]),
+        (Act(0.3, "set", HEATER, 33), Act(0.15, "drop", "oven"), Act(0.75, "stop")),
+    ),
     "the guardian gives way before it has sent anything": Story(
         (Instrument("oven", "text", timeout=2, pinned=True), Output(HEATER), *MFC),
         (

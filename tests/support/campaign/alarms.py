@@ -65,28 +65,29 @@ class Alarms:
             return False
         wanted = model.wanted[output].value if output in model.wanted else SAFE[output]
         seen = truth == device.shown[output] and not same(truth, wanted)
-        return seen and not self._is_being_set(output)
+        return seen and output not in model.unconfirmed and not self._may_be_new(output)
 
-    def _is_being_set(self, output):
-        kinds = ("person", "step", "schedule", "initial", "resume", "switching")
-        asked = (r for r in self._model.requests if r.output == output and r.by in kinds)
-        return output in self._model.unconfirmed or any(r.withdrawn > now() for r in asked)
+    def _may_be_new(self, output):
+        """Whether it has a value that is being asked for, and is about to be confirmed."""
+        asked = self._model.asking_for(output, self._model.truth(output))
+        return any(one.by != "holding" for one in asked)
 
     def _is_unseen(self, output):
         """Whether it is meant to have some value, and has not confirmed that for too long."""
         model, device = self._model, self._devices[device_of(output)]
         demand, seen = model.demands.get(output), max(self._began, device.shown_at[output])
+        poll = device.spec.interval + device.spec.timeout
         if output in model.unconfirmed:
             since = max(seen, model.unconfirmed[output][1])
         elif demand is not None and not demand.met:
             since = max(self._began, demand.due)
         elif demand is not None:
-            since = max(seen, demand.due, demand.met_at) + device.spec.interval
+            since = max(seen, demand.due, demand.met_at) + poll
         elif output in model.wanted:
-            since = seen + device.spec.interval
+            since = seen + poll
         else:
             return False
-        return now() > since + SAFE_WITHIN + 2 * device.spec.timeout + device.delay_by_others()
+        return now() > since + SAFE_WITHIN + device.spec.timeout + device.delay_by_others()
 
     def causes(self):
         found = dict.fromkeys(self._model.latches, "a latch is not shown")

@@ -11,7 +11,7 @@ from support.campaign.verdict import now
 _OVER_RANGE = 3276.7
 _OF_THE_WIRE = ("refused", "unplugged")
 _SETTLING = 5
-_TURNS_OF_A_SILENT_UNIT = 3
+_TURNS_OF_A_SILENT_UNIT = 1
 
 
 class Device:

@@ -76,7 +76,7 @@ class _Author:
             driver,
             interval=2 if name == "gas" else self.pick((2, 3, 5, 5)),
             timeout=self.pick((0.5, 1, 1, 2)),
-            latency=self.pick((0, 0, 0.02, 0.1)),
+            latency=self.pick((0, 0, 0, 0.02, 0.02, 0.1, 0.1, 0.25)),
             pinned=driver == "text" and self.p(0.4),
             shared=driver == "modbus" and self.p(0.25),
             fahrenheit=driver == "watlow-f4" and self.p(0.5),

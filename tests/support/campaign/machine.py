@@ -94,11 +94,14 @@ class Disk:
         self.files = {}
         self.delay = _USUAL_DELAY
         self.refusing_since = math.inf
+        self.has_refused = False
+        """Whether it is refusing, and a write has been tried."""
         self._faulty_from, self._faulty_until = math.inf, -math.inf
 
     def set(self, *, refusing=False, slow=False):
         self.delay = _SLOW_DELAY if slow else _USUAL_DELAY
         self.refusing_since = min(self.refusing_since, now()) if refusing else math.inf
+        self.has_refused &= refusing
         if not (refusing or slow):
             self._faulty_until = min(self._faulty_until, now())
             return
@@ -117,6 +120,7 @@ class Disk:
         if not PROCESS.get().alive:
             return
         if self.refusing_since < math.inf:
+            self.has_refused = True
             raise OSError(errno.ENOSPC, "No space left on device")
         self.files[path] = content
 

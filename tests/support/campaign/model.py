@@ -54,6 +54,7 @@ class Demand:
     due: float
     met: bool
     met_at: float = 0
+    confirmed: bool = False
     disturbed: float | None = None
 
 
@@ -80,7 +81,9 @@ class Model:
         self.cooling = set()
         """The outputs whose cool-down has been announced."""
         self.step = None
-        self.ending = self._stopped = self._may_be_halted = False
+        self.ending = self._stopped = False
+        self._may_be_halted = False
+        """Since a crash or a halt, no resume has been seen to succeed."""
         self.resumes_itself = self.still_resuming = False
         """Whether it may resume with no command, and whether one has not come to its end."""
         self._person_needed_since = math.inf
@@ -114,12 +117,14 @@ class Model:
 
     def is_leaving(self):
         """Whether the run is ending, and no cool-down keeps it watching."""
-        waits = (self.demands[o] for o in self.cooling if o in self.demands)
-        return self.ending and not any(one.due > now() and not one.met for one in waits)
+        return self.ending and not any(map(self.is_cooling, self.cooling))
+
+    def is_cooling(self, output):
+        demand = self.demands.get(output) if output in self.cooling else None
+        return demand is not None and demand.due > now() and not demand.met
 
     def crash(self, lost_since):
         """What happened from `lost_since` on may not have reached the disk."""
-        self._may_be_halted = True
         if self.halt is None and not self.ending:
             made = any(
                 one.by in _RESTORED and one.changed < lost_since for one in self.wanted.values()
@@ -127,6 +132,7 @@ class Model:
             running = self.step is not None or (made and not self.file.all(story.Step))
             self.interrupt("interrupted" if running else None, "a crash")
             self.halted_at = self.going_since
+        self._may_be_halted = True
         self.demand(self.file.outputs, "a crash")
         for interlock in self.file.all(story.Interlock):
             if not interlock.armed_by:
@@ -162,6 +168,10 @@ class Model:
         """The requests for a value that are open, or were open at `since`."""
         return [r for r in self.requests if r.withdrawn >= since and r.covers(output, value)]
 
+    def is_being_set(self, output):
+        asked = (one for one in self.requests if one.output == output and one.by != "holding")
+        return any(one.withdrawn == math.inf for one in asked)
+
     def withdraw(self, *kinds, outputs=SAFE):
         _withdraw(r for r in self.requests if r.by in kinds and r.output in outputs)
 
@@ -170,7 +180,8 @@ class Model:
             due = now() + (0 if at_once else self.file.outputs[output].safe_delay)
             standing, met = self.demands.get(output), self.truth(output) == SAFE[output]
             let_go = self._stopped and self.is_leaving() and (standing is None or standing.met)
-            if not let_go and (standing is None or standing.met or standing.due > due):
+            anew = standing is None or standing.met or (due > now() and self.is_being_set(output))
+            if not let_go and (anew or standing.due > due):
                 self.demands[output] = Demand(why, due, met)
             self.wanted.pop(output, None)
         self.withdraw("holding", "initial", outputs=outputs)
@@ -192,6 +203,8 @@ class Model:
         if same(value, SAFE[output]):
             self.cooling.discard(output)
             self.made_safe(output, by)
+            if output in self.demands:
+                self.demands[output].confirmed = True
         elif asked := self.asking_for(output, value):
             request = next((one for one in asked if one.by == by), asked[0])
             self._hold(output, value, request)
@@ -211,7 +224,9 @@ class Model:
 
     def _hold(self, output, value, request):
         by, before = request.by, self.wanted.get(output)
-        if by == "resume":
+        if any(output in latch.outputs for latch in self.latches.values()):
+            by = "release"  # it is for a few minutes, and no resume brings it back
+        elif by == "resume":
             by = self.must_restore[output].by if output in self.must_restore else by
         held = Value(value, by, now() if request.by == "resume" else request.made, now(), now())
         if before is not None:
@@ -257,14 +272,14 @@ class Model:
             _withdraw(self.may_restore)
         self.step, self.still_resuming = None, False
         self.demand(self.file.outputs, why)
-        self._stopped = self.ending
+        self._stopped, self.restored = self.ending, set()
         self.withdraw("step", "schedule", "person", "resume")
         if self.ending or self.halt == "aborted":
             self.withdraw("switching")
 
     def _note_what_to_restore(self):
         self.must_restore = {}
-        for output, one in self.wanted.items():
+        for output, one in () if self._may_be_halted else self.wanted.items():
             if self.file.all(story.Step):
                 if output in self._by_procedure:
                     one.value, one.by = self._by_procedure[output], "step"
@@ -284,7 +299,6 @@ class Model:
         self._person_needed_since = min(self._person_needed_since, now())
 
     def offer_restoring(self):
-        self.restored = set()
         for one in self.may_restore:
             if one.withdrawn == math.inf:
                 self.ask(one.output, one.low, "resume", one.high)
@@ -294,7 +308,7 @@ class Model:
             self.halt, self.going_since = None, now()
         self.resumes_itself = self.still_resuming = self._may_be_halted = False
         self._person_needed_since = math.inf
-        self.must_restore = {}
+        self.must_restore, self.restored = {}, set()
         self._let_valves_move()
 
     def _let_valves_move(self):

@@ -33,7 +33,7 @@ class Oracle:
         """Since when a run or its guardian has been in charge. None after a power cut."""
         self._devices, self._disk, self._verdict = devices, disk, verdict
         self._left_on, self._orphans = {}, set()
-        self._crash_told_by = math.inf
+        self._began, self._crash_told_by = 0, math.inf
         self._unrecorded = False
         """Whether the disk may have taken nothing of the last sitting."""
         self._objected = {}
@@ -48,7 +48,8 @@ class Oracle:
         if self._unrecorded:  # then it knows only what it had turned on before
             model.demands = {o: one for o, one in model.demands.items() if o in self._left_on}
         model.begin(file)
-        self.enforced_since, self._objected = now(), {}
+        self._began = self.enforced_since = now()
+        self._objected, self._disk.has_refused = {}, False
         self.readings = Readings(model)
         self.alarms = Alarms(model, self._devices, self._verdict, status)
 
@@ -59,7 +60,7 @@ class Oracle:
         else:
             self._judge_exit(failure)
         model.end(lost_since)
-        self._unrecorded = lost_since <= self.enforced_since
+        self._unrecorded = lost_since <= self._began
         self.resuming.ended(crashed=crashed, lost_since=lost_since)
         model.demands = {o: demand for o, demand in model.demands.items() if not demand.met}
         self._units_known = {d: at for d, at in self._units_known.items() if at < lost_since}
@@ -67,7 +68,7 @@ class Oracle:
         self.commands = []
 
     def guarded(self):
-        """The run has been killed, and its guardian lives."""
+        """The run is gone, and its guardian lives."""
         self.enforced_since = now()
         self._crash_told_by = math.inf if self.model.ending else now() + TOLD_WITHIN
 
@@ -108,7 +109,7 @@ class Oracle:
         demand, device = model.demands.get(output), self._devices[device_of(output)]
         if demand is not None and before != value:
             in_sight = demand.disturbed is not None and device.has_answered_since(demand.disturbed)
-            if in_sight and device.shown[output] == before and self.alarms:
+            if in_sight and demand.confirmed and device.shown[output] == before and self.alarms:
                 self.alarms.owe(model.file.path(output), "was found away from its safe value")
             self._met(output)
 
@@ -130,7 +131,8 @@ class Oracle:
             return fail("S5", f"an output is turned on while the run is {model.halt}", what)
         if not asked:
             return fail("S2", "an output is turned on, and nobody asked for that", what)
-        request = min(asked, key=lambda one: (one.by == "holding", one.by == "resume"))
+        kinds = {one.by for one in asked}
+        request = min(asked, key=lambda one: (one.by == "resume", one.by == "holding"))
         if before == SAFE[output]:
             self._note_objections()
             if self._objected.get(output, math.inf) < since:
@@ -140,7 +142,7 @@ class Oracle:
                 fail("S2", "an output is turned on while the disk refuses", what)
         if request.by == "resume":
             self.resuming.restoring(output)
-        elif request.by == "holding" and not same(before, value):
+        elif kinds == {"holding"} and not same(before, value):
             self.resuming.setting_again(output)
         model.written(request, value)
         if model.holder_of(output, now()):
@@ -216,8 +218,15 @@ class Oracle:
     def _hear_cool_down(self, source, details):
         self.model.cooling.add(self._output_of(source, details))
 
+    def _hear_stopped(self, source, details):
+        self.enforced_since = None  # until it has exited, and the guardian takes over
+
     def _hear_step(self, source, details):
         model, steps = self.model, self.model.file.all(story.Step)
+        if model.ending and model.halted_at == now():  # the stop has not yet had its turn
+            self.resuming.stepped(details["number"], steps)
+            self.resuming.halted()
+            return
         if model.halt is not None and not (model.halt == "interrupted" and self._may_resume()):
             self._verdict.fail("S5", f"the procedure goes on while the run is {model.halt}")
         model.begin_step(steps[details["number"] - 1])
@@ -230,7 +239,7 @@ class Oracle:
         if (phase := details.get("phase")) in ("interrupted", "failed", "finished"):
             self.resuming.halted()
             self.model.ending |= phase == "finished"
-            if now() > self.enforced_since:  # at the start it only says how things stand
+            if now() > self._began:  # at the start it only says how things stand
                 self.model.leave_to_person()
                 self.model.interrupt(phase, f"the procedure is {phase}")
 
@@ -273,7 +282,7 @@ class Oracle:
             self.resuming.halted()
             halt = "interrupted" if model.step is not None else None
             model.interrupt("aborted" if action == "abort" else halt, f"daq {action}")
-        elif action == "resume" and not model.ending and commands.count(action) == 1:
+        elif action == "resume" and not model.ending:
             model.offer_restoring()
             self.resuming.asked()
         halted_at = model.halted_at
@@ -343,7 +352,10 @@ class Oracle:
         for name in model.latches:
             model.end_release(name, "its 10 min are up", until=now())
         why = "an output that was on has left the file, and there is no alarm"
-        self.alarms.check(dict.fromkeys(self._orphans, why))
+        causes = dict.fromkeys(self._orphans, why)
+        if self._disk.has_refused and self.enforced_since is not None:
+            causes["cannot be written"] = "the disk refuses the record, and there is no alarm"
+        self.alarms.check(causes)
 
     def check_safe_values(self):
         """S1."""

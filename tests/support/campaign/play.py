@@ -170,10 +170,10 @@ class _Bench:
             self._oracle.unguarded()
             await self._end_guardian()
         elif sitting is not None:
-            self._oracle.guarded()
             self._hand_over(sitting)
 
     def _hand_over(self, sitting):
+        self._oracle.guarded()
         self._guardian = Process()
         self._guardian.spawn(self._guard(sitting))
 
@@ -248,7 +248,7 @@ class _Bench:
         await self._ask("clear")
         await self._ask("resume")
         for output, value in ((VALVE, 1), (FLOW, _TURN_ON[FLOW])):
-            if any(output in latch.outputs for latch in self._oracle.model.latches.values()):
+            if self._oracle.model.latches:
                 await self._ask("set", output, value, True)
         for output in outputs:
             if not await self._ask("set", output, _TURN_ON[output]):

@@ -154,6 +154,7 @@ class _Feed:
 
     def event(self, kind, source, text, **details):
         if self._owner.alive:
+            self._folder.last_time = self._clock.now()
             self._witness.event(kind, source, text, details)
             seen = self._folder.store((self._clock.now(), kind, source, text, details))
             self._witness.resuming.windows_seen(seen)

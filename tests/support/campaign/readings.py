@@ -43,7 +43,7 @@ class Readings:
         for one in self._interlocks:
             if not self._is_fresh(one, now() - _A_MOMENT):
                 self._model.end_release(self._file.name(one.name), "its sensor is silent")
-                if self._is_armed(one) and (not one.armed_by or self._armed_for(one) > 1):
+                if self._is_armed(one):
                     self._model.trip(one)
 
     def objections(self, output):
@@ -62,12 +62,9 @@ class Readings:
         return at - self._latest[interlock.sensor].time < self._file.patience(interlock)
 
     def _is_armed(self, interlock):
-        output = interlock.armed_by
-        on = output in self._model.wanted and self._model.truth(output) != SAFE[output]
-        return output is None or on
-
-    def _armed_for(self, interlock):
-        return now() - self._model.wanted[interlock.armed_by].confirmed
+        model, output = self._model, interlock.armed_by
+        meant = output in model.wanted or model.is_cooling(output)
+        return output is None or (meant and model.truth(output) != SAFE[output])
 
 
 def _is_bad(interlock, value):

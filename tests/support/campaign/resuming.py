@@ -1,6 +1,6 @@
 """S3: values come back in order, and an interrupted procedure goes on where it was."""
 
-from support.campaign.story import SAFE, device_of, same
+from support.campaign.story import SAFE, VALVE, device_of, same
 from support.campaign.verdict import now
 
 _WAIT_PRECISION = 0.5
@@ -14,7 +14,7 @@ class Resuming:
         self._model, self._devices, self._verdict = model, devices, verdict
         self._asked_at = None
         self._windows_opened = 0
-        self._place_is_known = True
+        self._place_is_known, self._stepped_at = True, 0
         self._wait = None
         """The number of the step that waits."""
         self._served, self._serving_since, self._may_repeat = 0, None, 0
@@ -27,7 +27,8 @@ class Resuming:
         return same(self._devices[device_of(output)].shown[output], value)
 
     def asked(self):
-        self._asked_at = now()
+        if self._asked_at is None:
+            self._asked_at = now()
 
     def restoring(self, output):
         """A resume writes a value."""
@@ -53,7 +54,7 @@ class Resuming:
             settled = owner.shown_at[other] + 2 * owner.spec.latency < now()
             lost = settled and not self._is_confirmed(other, one.value)
             lost &= other not in self._model.unconfirmed
-            if one.precedes(wanted[output]) and (lost or owner.is_long_gone()):
+            if other != VALVE and one.precedes(wanted[output]) and (lost or owner.is_long_gone()):
                 detail = f"{output} is set again, and {other} is not confirmed."
                 self._verdict.fail("S3", "values are set again out of order", detail)
 
@@ -82,10 +83,11 @@ class Resuming:
     # A window stays one window, and a wait serves the time that was left
 
     def windows_seen(self, count):
-        if count > self._windows_opened:
+        if count > self._windows_opened and self._place_is_known:
             self._verdict.fail("S3", "an interrupted window becomes two")
 
     def stepped(self, number, steps):
+        self._stepped_at = now()
         self._windows_opened += steps[number - 1].kind == "open"
         self.halted()
         if self._wait == number - 1 and self._place_is_known:
@@ -112,4 +114,4 @@ class Resuming:
         self.halted()
         self._asked_at = None
         self._may_repeat += _LOST_BY_A_CRASH if crashed else 0
-        self._place_is_known &= lost_since > now() - 0.1
+        self._place_is_known &= lost_since > max(now() - 0.1, self._stepped_at)
