@@ -22,7 +22,7 @@ import psutil
 from commands import browser_page, family, memory_mb, serving
 
 import daq
-from daq.runtime.examples import example_rig
+from daq.rig.examples import example_rig
 from daq_simulators.bench import Bench
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))

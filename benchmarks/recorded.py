@@ -18,7 +18,7 @@ import msgspec
 from commands import DAQ, browser_page, info, serving, timed
 
 from daq.core.times import DAY
-from daq.runtime.examples import example_rig
+from daq.rig.examples import example_rig
 from daq.storage import hdf5
 from daq.storage.folder import RunFolder
 from daq.storage.snapshot import Snapshot

@@ -19,10 +19,10 @@ import psutil
 
 import daq
 from daq.core import tasks
-from daq.runtime.config import parse_rig
-from daq.runtime.examples import example_rig
+from daq.rig.config import parse_rig
+from daq.rig.examples import example_rig
 from daq.runtime.live import Plan, acquire
-from daq.runtime.recovery import verify_run
+from daq.runtime.recording.recovery import verify_run
 
 FAULTS = ("late", "partial", "garbled", "drop", "power cycle", "silence", "unplugged", "alarm")
 STREAMS = ("analyser", "shelter")

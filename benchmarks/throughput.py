@@ -20,7 +20,7 @@ from peers import run_peer
 
 import daq
 from daq.core import tasks
-from daq.runtime.pipeline import Pipeline
+from daq.runtime.recording.pipeline import Pipeline
 from daq.storage.folder import RunFolder, RunInfo
 
 STREAM = daq.Stream("source", tuple(map(daq.Channel, NAMES)))

@@ -28,8 +28,8 @@ from daq.bus.messages import decode, unseal
 from daq.cli import app
 from daq.core import plugins
 from daq.physics import distribution
-from daq.runtime import supervisor
 from daq.runtime.node.state import Command
+from daq.runtime.recording import supervisor
 from daq.testing import check_driver
 from daq_simulators.bench import Bench
 from support import decays, warm

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import daq
-from daq.runtime.recovery import verify_run
+from daq.runtime.recording.recovery import verify_run
 from support.quick import daq as command
 
 # A channel, the readings in the file and the journal, and their sum.

@@ -11,7 +11,7 @@ from daq.cli.recorded import print_summary
 from daq.core.errors import DaqError, InputError
 
 if TYPE_CHECKING:
-    from daq.runtime.config import Rig
+    from daq.rig.config import Rig
     from daq.runtime.live import Plan
 
 Out = Annotated[
@@ -54,7 +54,7 @@ def run(
     as_json: arg.Json = False,
 ) -> None:
     """Acquire, process, record, and run the procedure. The same --out resumes a run."""
-    from daq.runtime.config import load_rig
+    from daq.rig.config import load_rig
     from daq.runtime.live import Plan
 
     if speed is not None and not simulate:
@@ -84,9 +84,9 @@ def acquire_and_show(
     """Run with the status table and the dashboard. Returns what went wrong, if anything did."""
     from daq.cli import status
     from daq.cli.unblocking import stderr_that_never_blocks
+    from daq.runtime.host.signals import run_until_stopped
+    from daq.runtime.host.watchdog import keep_alive
     from daq.runtime.live import acquire
-    from daq.runtime.signals import run_until_stopped
-    from daq.runtime.watchdog import keep_alive
     from daq.web.server import Dashboard
 
     with stderr_that_never_blocks(), Dashboard(host, port, plan.out, browser) as dashboard:
@@ -106,8 +106,8 @@ def demo(
     as_json: arg.Json = False,
 ) -> None:
     """Run a whole experiment on simulated instruments, analyse it, and write its report."""
-    from daq.runtime.checks import check_rig
-    from daq.runtime.examples import example_rig
+    from daq.rig.checks import check_rig
+    from daq.rig.examples import example_rig
     from daq.runtime.live import Plan
     from daq.runtime.node.memory import recall
     from daq.storage.folder import RunFolder
@@ -151,9 +151,9 @@ def replay(
     from functools import partial
 
     from daq.cli import console
-    from daq.runtime import replay as replaying
-    from daq.runtime import signals
-    from daq.runtime.config import load_rig
+    from daq.rig.config import load_rig
+    from daq.runtime.host import signals
+    from daq.runtime.runs import replay as replaying
 
     rig, factor = None if config is None else load_rig(config), arg.speed_of(speed)
     with console.progress() as report:

@@ -33,7 +33,7 @@ def open_source(run: Path, config: Path | None) -> "Source":
     from daq.analysis.source import Source
     from daq.core.events import EVENTS
     from daq.processors.catalogue import Catalogue, check_context
-    from daq.runtime.config import load_rig, parse_rig
+    from daq.rig.config import load_rig, parse_rig
     from daq.storage.snapshot import Snapshot
 
     snapshot = Snapshot(run)
@@ -50,7 +50,7 @@ def period_of(source: "Source", start: str | None, end: str | None) -> "Period |
     """The period of --from and --to; None if neither is given."""
     from daq.analysis.source import Period
     from daq.core.clock import RealClock
-    from daq.runtime.moments import parse_period
+    from daq.storage.parse_period import parse_period
 
     if start is None and end is None:
         return None

@@ -50,7 +50,7 @@ def exposure(
     from daq.cli import console
     from daq.cli.exposure_tables import show
     from daq.processors.context import Context
-    from daq.runtime.config import load_rig
+    from daq.rig.config import load_rig
 
     scenarios, data = _sort_inputs(inputs or [], example, gas_ug_m3)
     options = ReadOptions(tz, date_order, stamps, decimal, year)

@@ -39,7 +39,7 @@ def transmission(
     from daq.analysis.transmission.analyze import Request, analyze_transmission
     from daq.core.clock import RealClock
     from daq.core.zones import parse_zone
-    from daq.runtime.moments import parse_moment
+    from daq.storage.parse_period import parse_moment
 
     edges = analysing.edges_of(bands) or ()
     if not 0.1 <= air_changes < math.inf:

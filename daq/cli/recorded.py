@@ -20,7 +20,7 @@ def print_summary(path: Path, as_json: bool) -> None:
     """What `daq info` prints."""
     from daq.cli import console
     from daq.core.zones import parse_zone
-    from daq.runtime.summary import summarise
+    from daq.runtime.runs.summary import summarise
     from daq.storage.snapshot import Snapshot
 
     snapshot = Snapshot(path)
@@ -76,7 +76,7 @@ def verify(
 ) -> None:
     """Read every value back, and check that each reading is there exactly once."""
     from daq.cli import console
-    from daq.runtime.recovery import verify_run
+    from daq.runtime.recording.recovery import verify_run
 
     with console.progress() as report:
         readings, problems = verify_run(run, recover, report)
@@ -102,7 +102,7 @@ def mark(
     from daq.cli import console
     from daq.core.times import iso
     from daq.core.zones import parse_zone
-    from daq.runtime import marks
+    from daq.runtime.runs import marks
     from daq.storage.folder import RunFolder
 
     if window is None and start is None and end is None:

@@ -16,7 +16,7 @@ def init(
     ] = None,
 ) -> None:
     """Write a commented example rig."""
-    from daq.runtime.examples import example_rig
+    from daq.rig.examples import example_rig
 
     text, path = example_rig(example).text, out or Path("rig.toml")
     with arg.new_file(path, "--out") as file:
@@ -28,8 +28,8 @@ def check(config: arg.Config, as_json: arg.Json = False) -> None:
     """Validate a rig's file and print its timeline, without touching hardware."""
     from daq.cli import console
     from daq.core.times import format_duration
-    from daq.runtime.checks import check_rig
-    from daq.runtime.config import load_rig
+    from daq.rig.checks import check_rig
+    from daq.rig.config import load_rig
 
     rig = load_rig(config)
     checked, interlocks = check_rig(rig), rig.file.interlocks
@@ -177,7 +177,7 @@ def simulate(
 
     from daq.core import plugins
     from daq.core.clock import RealClock
-    from daq.runtime import signals
+    from daq.runtime.host import signals
     from daq.runtime.polling.simulation import bench_class
 
     async def serve(stop: asyncio.Event) -> None:

@@ -21,11 +21,11 @@ def safe(
     """Send every output its safe value, and confirm it. A run that is using them is aborted."""
     from daq.cli.console import plain
     from daq.core.clock import RealClock
-    from daq.runtime.node.by_hand import make_safe
-    from daq.runtime.node.claims import Place
-    from daq.runtime.node.guardian_link import place_of
-    from daq.runtime.salvage import salvage
-    from daq.runtime.signals import run_until_stopped
+    from daq.rig.salvage import salvage
+    from daq.runtime.host.signals import run_until_stopped
+    from daq.runtime.node.guardian.by_hand import make_safe
+    from daq.runtime.node.guardian.claims import Place
+    from daq.runtime.node.guardian.link import place_of
 
     rig = salvage(config, node)
     if not rig.instruments and not rig.mistakes:

@@ -7,7 +7,7 @@ from daq.cli import arguments as arg
 from daq.cli.acquire import acquire_and_show
 from daq.cli.console import start_logging
 from daq.core.errors import DaqError, InputError
-from daq.runtime.config import load_rig
+from daq.rig.config import load_rig
 from daq.runtime.live import Plan
 from daq.runtime.node.procedure_runner import Script
 from daq.storage.run import Run, open_run

@@ -31,9 +31,9 @@ def service(
     import getpass
 
     from daq.core.stream import check_name
-    from daq.runtime import service as files
-    from daq.runtime.checks import check_rig
-    from daq.runtime.config import load_rig
+    from daq.rig.checks import check_rig
+    from daq.rig.config import load_rig
+    from daq.runtime.host import service as files
 
     rig = load_rig(config)
     delays = [x.safe_delay for one in check_rig(rig).instruments for x in one.limits.values()]

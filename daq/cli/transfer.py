@@ -39,7 +39,7 @@ def import_(
     from daq.cli import console
     from daq.core.reading import storable_text
     from daq.core.stream import check_name
-    from daq.runtime.importing import import_files
+    from daq.runtime.runs.importing.importer import import_files
 
     try:
         if name is not None:
@@ -106,7 +106,7 @@ def export(
     from daq.core.zones import parse_zone
     from daq.export.plan import Plan
     from daq.export.targets import write
-    from daq.runtime.moments import parse_period
+    from daq.storage.parse_period import parse_period
     from daq.storage.snapshot import Snapshot
 
     snapshot = Snapshot(run)

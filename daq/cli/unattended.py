@@ -33,7 +33,7 @@ def run_once(out: Path) -> None:
 
 def tidy_up(config: Path, out: Path, node: str | None) -> None:
     """Do the guardian's work, for a short while, if it has died with its node."""
-    from daq.runtime.node.guardian_duty import stand_in
+    from daq.runtime.node.guardian.duty import stand_in
     from daq.storage.folder import RunFolder
 
     stand_in(config, RunFolder(out), node)

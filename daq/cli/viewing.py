@@ -21,7 +21,7 @@ def view(
     import asyncio
 
     from daq.core.tasks import race
-    from daq.runtime import signals
+    from daq.runtime.host import signals
     from daq.web.server import Dashboard
 
     async def show(stop: asyncio.Event) -> None:

@@ -16,19 +16,19 @@ from daq.core.clock import Clock, RealClock, VirtualClock
 from daq.core.errors import InputError, LinkError
 from daq.core.tasks import race
 from daq.core.times import SECOND
-from daq.runtime.checks import check_rig
-from daq.runtime.config import Rig
-from daq.runtime.instruments import Instrument
-from daq.runtime.logfile import logging_to
-from daq.runtime.node.claims import Place, claiming
-from daq.runtime.node.guardian_link import GuardianLink, job_for, place_of, places_of
-from daq.runtime.node.handover import Handover
+from daq.rig.checks import check_rig
+from daq.rig.config import Rig
+from daq.rig.instruments import Instrument
+from daq.runtime.host.logfile import logging_to
+from daq.runtime.node.guardian.claims import Place, claiming
+from daq.runtime.node.guardian.handover import Handover
+from daq.runtime.node.guardian.link import GuardianLink, job_for, place_of, places_of
 from daq.runtime.node.notifications import Notifier
 from daq.runtime.node.operator_api import Panel
 from daq.runtime.node.run import Node, Plan
-from daq.runtime.pipeline import Pipeline
 from daq.runtime.polling.connection import Connection, Wiring
 from daq.runtime.polling.simulation import check_simulation, simulated
+from daq.runtime.recording.pipeline import Pipeline
 from daq.storage.folder import Kind, RunFolder
 from daq.storage.snapshot import Snapshot
 

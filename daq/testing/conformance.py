@@ -13,7 +13,7 @@ from daq.core.clock import VirtualClock
 from daq.core.flags import Flag
 from daq.core.reading import Reading
 from daq.core.times import SECOND
-from daq.runtime.instruments import Instrument, parse_instrument
+from daq.rig.instruments import Instrument, parse_instrument
 from daq.runtime.polling.simulation import bench_class
 from daq.testing.hurried import HurriedLoop
 from daq.testing.safe_values import check_safe_values

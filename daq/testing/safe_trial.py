@@ -11,7 +11,7 @@ from daq.control.output import same
 from daq.core.clock import RealClock
 from daq.core.driver import Driver
 from daq.core.times import micros
-from daq.runtime.instruments import Instrument
+from daq.rig.instruments import Instrument
 from daq.runtime.node.safe_state import SafeWriter, setting_of
 from daq.runtime.polling.connection import Connection, Wiring
 from daq.runtime.polling.simulation import bench_class, on_bench

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 from daq.control.output import SAFE_WITHIN, shown
 from daq.core.errors import DaqError
-from daq.runtime.instruments import Instrument
+from daq.rig.instruments import Instrument
 from daq.runtime.node.safe_state import PAUSE, SafeWriter
 from daq.testing.safe_trial import SafeTrial, safe_trial
 

@@ -13,7 +13,7 @@ from daq.core.driver import Driver
 from daq.core.errors import NoReplyError
 from daq.links.line import LineLink
 from daq.links.transport import Transport
-from daq.runtime.instruments import parse_instrument
+from daq.rig.instruments import parse_instrument
 from daq.runtime.polling.connection import Wiring
 from daq.runtime.polling.probe import read_once
 from daq.runtime.polling.trace import read_trace

@@ -14,7 +14,7 @@ from daq.core.clock import VirtualClock
 from daq.core.reading import Reading
 from daq.core.stream import Stream
 from daq.core.times import DAY
-from daq.runtime.instruments import Instrument
+from daq.rig.instruments import Instrument
 from daq.runtime.node.restoring import Restorer, initial_values
 from daq.runtime.polling.poller import Acquisition, acquisitions_for, outputs_for
 from daq.runtime.polling.simulation import bench_class, on_bench

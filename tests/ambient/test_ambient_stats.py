@@ -11,7 +11,7 @@ from pytest import approx
 import daq
 from daq.core.reading import Reading
 from daq.core.stream import POINT, Channel, Stream
-from daq.runtime import marks
+from daq.runtime.runs import marks
 from support import quick
 from support.runs import SECOND, T0, new_run, record
 

@@ -10,7 +10,7 @@ from daq.analysis.source import Period, Source
 from daq.cli.analysing import open_source, period_of
 from daq.core.options import parse_options
 from daq.processors.context import Context
-from daq.runtime.importing import import_files
+from daq.runtime.runs.importing.importer import import_files
 from daq.storage.snapshot import Snapshot
 from support.decays import FLOW, FRICTION, SHAPE, SMPS, at, bins, flows, scans, wall_per_h
 from support.quick import daq

@@ -9,7 +9,7 @@ from daq.analysis.transmission.result import TransmissionResult
 from daq.cli.analysing import open_source
 from daq.core.stream import POINT
 from daq.core.times import iso
-from daq.runtime.marks import add_window
+from daq.runtime.runs.marks import add_window
 from support.quick import daq
 from support.runs import SECOND, T0, new_run, record
 

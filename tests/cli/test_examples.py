@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from daq import open_run
-from daq.runtime.examples import example_rig
+from daq.rig.examples import example_rig
 from support import commands
 from support.commands import wait_for
 from support.quick import daq, started

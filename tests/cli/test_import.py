@@ -9,8 +9,8 @@ import pytest
 
 import daq
 from daq import Flag, InputError
-from daq.runtime import importing
-from daq.runtime.marks import add_note
+from daq.runtime.runs.importing import importer as importing
+from daq.runtime.runs.marks import add_note
 from support import vendors
 
 

@@ -59,7 +59,7 @@ def test_an_instrument_that_cannot_be_read_fails_and_the_rest_goes_safe(
 
 
 def test_an_instrument_that_is_silent_is_named(tmp_path, plate, monkeypatch):
-    monkeypatch.setattr("daq.runtime.node.by_hand.PATIENCE", 1)
+    monkeypatch.setattr("daq.runtime.node.guardian.by_hand.PATIENCE", 1)
     plate.silent = True
     said = safe(tmp_path, plate.table(), code=1).stderr
     assert "plate.heat is NOT known to be safe" in said and plate.heat == 70

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from daq.runtime.config import parse_rig
+from daq.rig.config import parse_rig
 from daq.runtime.live import Plan, acquire
 from daq.runtime.node.operator_api import Command
 from support.heated import rig_text, true_state

@@ -12,7 +12,7 @@ import tomllib
 import pytest
 
 from daq import RealClock
-from daq.runtime.signals import console_handler
+from daq.runtime.host.signals import console_handler
 from daq_simulators.bench import Bench
 from support.commands import DAQ, cut_the_power, wait_for
 from support.heated import ON, RUNNING, SAFE, rig_text, true_state

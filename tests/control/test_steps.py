@@ -5,8 +5,8 @@ import pytest
 from daq import Flag, InputError, Reading
 from daq.control.conditions import Counted, Held
 from daq.control.steps import parse_step
-from daq.runtime.checks import check_rig
-from daq.runtime.config import parse_rig
+from daq.rig.checks import check_rig
+from daq.rig.config import parse_rig
 from support.heated import rig_text
 
 

@@ -9,7 +9,7 @@ from daq import Flag, Identity, InputError, ProtocolError, RefusedError, Virtual
 from daq.bus.feed import Feed
 from daq.bus.messages import unseal
 from daq.bus.outbox import Outbox, waiting_messages
-from daq.runtime.instruments import check_addresses, parse_instrument
+from daq.rig.instruments import check_addresses, parse_instrument
 from daq.runtime.polling.simulation import on_bench
 from daq.testing import check_driver, scripted
 from daq_drivers.alicat_frame import Layout, columns_from_options

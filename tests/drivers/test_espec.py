@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from daq import Flag, Identity, InputError, ProtocolError, RefusedError, VirtualClock
 from daq.core import tasks
-from daq.runtime.instruments import check_addresses, parse_instrument
+from daq.rig.instruments import check_addresses, parse_instrument
 from daq.testing import check_driver, scripted
 from daq_simulators.bench import Bench
 from daq_simulators.espec import Espec

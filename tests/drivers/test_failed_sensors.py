@@ -3,7 +3,7 @@
 import pytest
 
 from daq import Flag, Identity, InputError, ProtocolError
-from daq.runtime.instruments import parse_instrument
+from daq.rig.instruments import parse_instrument
 from daq.testing import scripted
 from support.modbus import Registers, holds, over_rtu
 

@@ -9,7 +9,7 @@ import pytest
 from daq import Flag, VirtualClock
 from daq.bus.outbox import Outbox
 from daq.core.times import SECOND, to_datetime
-from daq.runtime.instruments import parse_instrument
+from daq.rig.instruments import parse_instrument
 from daq.testing.trial import Trial
 from support.bench import pollers, polling
 

@@ -1,7 +1,7 @@
 import pytest
 
 from daq import Flag, InputError, VirtualClock
-from daq.runtime.instruments import parse_instrument
+from daq.rig.instruments import parse_instrument
 from daq.runtime.polling.connection import Connection, Wiring
 from daq.runtime.polling.probe import plan_probe
 from daq.runtime.polling.simulation import on_bench

@@ -7,7 +7,7 @@ from daq import Flag, InputError, ProtocolError, RefusedError, VirtualClock
 from daq.bus.feed import Feed
 from daq.bus.messages import unseal
 from daq.bus.outbox import Outbox, waiting_messages
-from daq.runtime.instruments import check_addresses, parse_instrument
+from daq.rig.instruments import check_addresses, parse_instrument
 from daq.runtime.polling.simulation import on_bench
 from daq.testing import check_driver, scripted
 from daq_simulators.bench import Bench

@@ -4,7 +4,7 @@ import pytest
 
 from daq import Driver, ProtocolError
 from daq.core import plugins
-from daq.runtime.instruments import parse_instrument
+from daq.rig.instruments import parse_instrument
 from daq.testing import check_driver
 from daq.testing.safe_values import check_safe_values
 from daq_drivers.alicat import Alicat

@@ -5,7 +5,7 @@ from daq import Flag, Identity, InputError, ProtocolError, RefusedError, Virtual
 from daq.physics import distribution
 from daq.processors.context import Context
 from daq.processors.defaults import default_processors
-from daq.runtime.instruments import parse_instrument
+from daq.rig.instruments import parse_instrument
 from daq.testing import check_driver, scripted
 from daq_simulators.aerosol import DIAMETER
 from daq_simulators.bench import Bench

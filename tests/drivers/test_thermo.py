@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from daq import Flag, Identity, ProtocolError, RefusedError
-from daq.runtime.instruments import parse_instrument
+from daq.rig.instruments import parse_instrument
 from daq.testing import check_driver, scripted
 from daq.testing.script import START
 from daq.testing.trial import trial

@@ -3,7 +3,7 @@ import math
 import pytest
 
 from daq import Flag, InputError, ProtocolError, RefusedError, VirtualClock
-from daq.runtime.instruments import parse_instrument
+from daq.rig.instruments import parse_instrument
 from daq.runtime.polling.connection import Connection, Wiring
 from daq.runtime.polling.simulation import on_bench
 from daq.testing import check_driver, scripted

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import daq
-from daq.runtime.importing import import_files
+from daq.runtime.runs.importing.importer import import_files
 
 # Scans, bins, the first time, and the first scan's total and geometric mean.
 FILES = {

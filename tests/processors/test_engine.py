@@ -6,7 +6,7 @@ from daq import Channel, Flag, Identity, Processor, Reading, Stream
 from daq.core.reading import Batch, Tick
 from daq.processors.context import Context
 from daq.processors.engine import Engine
-from daq.runtime.instruments import parse_instrument
+from daq.rig.instruments import parse_instrument
 from daq.runtime.polling.poller import describe
 from support.runs import batch
 

@@ -23,7 +23,7 @@ from daq.core.errors import InputError
 from daq.core.events import EVENTS, event
 from daq.core.stream import DNDLOGDP, POINT, diameter_axis
 from daq.report.build import write_report
-from daq.runtime.importing import import_files
+from daq.runtime.runs.importing.importer import import_files
 from support import filters, wafers
 from support.quick import daq_json
 from support.runs import SECOND, T0, new_run, record

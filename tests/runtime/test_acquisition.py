@@ -9,7 +9,7 @@ from daq import RealClock, VirtualClock
 from daq.bus.feed import Feed
 from daq.bus.messages import unseal
 from daq.bus.outbox import Outbox, waiting_messages
-from daq.runtime.instruments import parse_instrument
+from daq.rig.instruments import parse_instrument
 from daq_drivers.tsi_cpc import Tsi377x
 from support.bench import pollers
 from support.peers import counting_cpc, line_server

@@ -3,8 +3,8 @@ from pathlib import Path
 import pytest
 
 from daq import InputError
-from daq.runtime.checks import check_rig
-from daq.runtime.config import load_rig, parse_rig
+from daq.rig.checks import check_rig
+from daq.rig.config import load_rig, parse_rig
 
 CPC = '[instruments.cpc]\ndriver = "tsi-3022"\naddress = "COM3"\n'
 SCANNER = (

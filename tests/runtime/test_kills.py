@@ -10,7 +10,7 @@ import pytest
 
 import daq
 from daq.core.errors import DaqError
-from daq.runtime.recovery import verify_run
+from daq.runtime.recording.recovery import verify_run
 from daq.web.client import fetch_state
 from support import warm
 from support.commands import wait_for
@@ -21,7 +21,7 @@ from support.rigs import SMPS
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="forks, and sets others' limits")
 
 EARLY_ACKNOWLEDGEMENTS = """
-from daq.runtime.ledger import Ledger
+from daq.runtime.recording.journal_writer import Ledger
 def accept(self, outbox, envelopes, commit=Ledger.accept, held=[]):
     last = commit(self, outbox, held)
     held[:] = envelopes
@@ -32,7 +32,7 @@ Ledger.accept = accept
 """
 IMPATIENT = """
 from daq.bus import mqtt, sender
-from daq.runtime import pipeline
+from daq.runtime.recording import pipeline
 pipeline.HUNG, sender._HELLO_INTERVAL = 4.0, 0.1
 def connect(self, *given, new=mqtt.Client.__init__, **named):
     new(self, *given, **{**named, "keepalive": 1})

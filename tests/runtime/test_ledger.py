@@ -5,8 +5,8 @@ import pytest
 
 from daq import Channel, Reading, Stream
 from daq.bus.messages import seal, unseal
-from daq.runtime.ledger import Ledger
-from daq.runtime.recorder import stored_rig
+from daq.runtime.recording.journal_writer import Ledger
+from daq.runtime.recording.recorder import stored_rig
 from support.runs import batch, new_run
 
 CPC = Stream("cpc", (Channel("x"),))

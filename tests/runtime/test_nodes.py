@@ -22,9 +22,9 @@ from daq.cli import main
 from daq.core.errors import InputError
 from daq.core.reading import Batch
 from daq.core.stream import Channel, Stream
-from daq.runtime import pipeline
 from daq.runtime.live import Plan
 from daq.runtime.node.state import Command
+from daq.runtime.recording import pipeline
 from daq.web.server import Dashboard
 from daq_simulators.bench import Bench
 from support.heated import ON, rig_text, true_state

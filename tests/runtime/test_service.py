@@ -17,9 +17,9 @@ from typer.testing import CliRunner
 from daq.cli import unattended
 from daq.cli.service import service
 from daq.core.errors import InputError
-from daq.runtime.examples import example_rig
-from daq.runtime.service import Service, systemd_unit, windows_task
-from daq.runtime.watchdog import keep_alive
+from daq.rig.examples import example_rig
+from daq.runtime.host.service import Service, systemd_unit, windows_task
+from daq.runtime.host.watchdog import keep_alive
 from daq.storage.folder import RunFolder
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="systemd is Linux's")

@@ -8,8 +8,8 @@ from daq.bus.outbox import Outbox
 from daq.control.intent import Intent, Origin, Source
 from daq.core.changes import Changes
 from daq.core.clock import VirtualClock
-from daq.runtime.checks import check_rig
-from daq.runtime.config import parse_rig
+from daq.rig.checks import check_rig
+from daq.rig.config import parse_rig
 from daq.runtime.node.outputs import Outputs
 from daq.runtime.polling.connection import Connection, Wiring
 from daq.runtime.polling.poller import Acquisition

@@ -8,7 +8,7 @@ import pytest
 from soak import soak
 
 from daq import Flag, VirtualClock
-from daq.runtime.clock_events import watch_clock
+from daq.runtime.host.clock_events import watch_clock
 from daq.testing import trial
 from support.bench import polling
 

@@ -17,11 +17,11 @@ import pytest
 import daq
 from daq.bus.outbox import Outbox
 from daq.core import tasks
-from daq.runtime import recovery
-from daq.runtime.logfile import logging_to
-from daq.runtime.marks import add_note
-from daq.runtime.signals import run_until_stopped
-from daq.runtime.supervisor import Child
+from daq.runtime.host.logfile import logging_to
+from daq.runtime.host.signals import run_until_stopped
+from daq.runtime.recording import recovery
+from daq.runtime.recording.supervisor import Child
+from daq.runtime.runs.marks import add_note
 from daq.storage import durable
 from support.commands import free_port, wait_for
 from support.runs import new_run

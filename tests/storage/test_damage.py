@@ -12,10 +12,10 @@ import daq
 from daq import Channel, Reading, Stream
 from daq.bus.messages import unseal
 from daq.core.clock import RealClock
-from daq.runtime.ledger import Ledger
-from daq.runtime.pipeline import Pipeline
-from daq.runtime.recorder import stored_rig, write_files
-from daq.runtime.recovery import recover, verify_run
+from daq.runtime.recording.journal_writer import Ledger
+from daq.runtime.recording.pipeline import Pipeline
+from daq.runtime.recording.recorder import stored_rig, write_files
+from daq.runtime.recording.recovery import recover, verify_run
 from daq.storage import repair
 from support.runs import SECOND, T0, new_run
 

@@ -5,7 +5,7 @@ import pytest
 
 from daq.core.database import Database
 from daq.core.reading import Tick
-from daq.runtime.marks import add_note
+from daq.runtime.runs.marks import add_note
 from daq.storage.journal import append_all
 from support.runs import new_run
 

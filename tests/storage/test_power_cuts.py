@@ -12,7 +12,7 @@ import h5py
 import pytest
 
 from daq import Channel, Reading, Stream
-from daq.runtime.recorder import write_files
+from daq.runtime.recording.recorder import write_files
 from daq.storage import checkpoint, durable
 from daq.storage.folder import RunFolder
 from daq.storage.journal import Journal

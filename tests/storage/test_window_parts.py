@@ -6,7 +6,7 @@ import pytest
 from daq import Channel, Reading, Stream, Window, open_run
 from daq.core.events import EVENTS
 from daq.core.times import iso
-from daq.runtime.marks import add_window
+from daq.runtime.runs.marks import add_window
 from daq.web.history import History
 from support.interruptions import MINUTE, Story, at, split
 from support.quick import daq, daq_json

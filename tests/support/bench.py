@@ -3,7 +3,7 @@
 import contextlib
 
 from daq.core.changes import Changes
-from daq.runtime.instruments import parse_instrument
+from daq.rig.instruments import parse_instrument
 from daq.runtime.node.restoring import Restorer, initial_values
 from daq.runtime.polling.poller import acquisitions_for, outputs_for
 from daq.testing.trial import trial

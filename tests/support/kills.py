@@ -18,7 +18,7 @@ import psutil
 import daq
 from daq.bus.outbox import Outbox
 from daq.core.times import iso
-from daq.runtime.recovery import verify_run
+from daq.runtime.recording.recovery import verify_run
 from support import warm
 from support.commands import DAQ, started, wait_for
 from support.peers import counting_cpc, line_server

@@ -5,7 +5,7 @@ import struct
 from daq import VirtualClock
 from daq.links.line import LineLink
 from daq.links.transport import Transport
-from daq.runtime.instruments import parse_instrument
+from daq.rig.instruments import parse_instrument
 from daq.runtime.polling.connection import Wiring
 
 

@@ -18,7 +18,7 @@ from daq.bus.messages import Item
 from daq.bus.outbox import Outbox
 from daq.core.reading import Batch
 from daq.core.times import SECOND
-from daq.runtime.config import Rig, load_rig
+from daq.rig.config import Rig, load_rig
 from daq.runtime.live import Display, Plan, acquire
 from daq.runtime.node.operator_api import Panel
 from support.mosquitto import ShippedMosquitto
@@ -185,7 +185,7 @@ async def outage(
 
     viewer = broker.access("viewer")
     async with contextlib.AsyncExitStack() as stack:
-        stack.enter_context(mock.patch("daq.runtime.recovery.Outbox", Witnessed))
+        stack.enter_context(mock.patch("daq.runtime.recording.recovery.Outbox", Witnessed))
         relay = await stack.enter_async_context(Relay(broker.port, rate))
         # The recorder's node starts last, and stops last.
         recorder = await stack.enter_async_context(contextlib.AsyncExitStack())

@@ -19,7 +19,7 @@ from daq import cli
 from support import commands, warm
 
 _PROCESSES = ("run", "demo", "replay", "simulate", "view")
-_IMPORTS = """daq.runtime.recorder daq.runtime.replay daq.runtime.summary daq.processors.decay
+_IMPORTS = """daq.runtime.recording.recorder daq.runtime.runs.replay daq.runtime.runs.summary daq.processors.decay
 daq.processors.inversion daq_simulators.bench"""
 _FORKS = sys.platform == "linux"  # macOS's own libraries do not survive a fork
 
@@ -99,4 +99,4 @@ def warm_children():
     """Meanwhile, a node in this process forks its broker and its recorder."""
     if not _FORKS:
         return contextlib.nullcontext()
-    return mock.patch("daq.runtime.supervisor.subprocess", warm.forking(_home()))
+    return mock.patch("daq.runtime.recording.supervisor.subprocess", warm.forking(_home()))

@@ -18,8 +18,8 @@ from daq.bus import messages
 from daq.cli import app
 from daq.control import steps
 from daq.core import plugins
-from daq.runtime import instruments
-from daq.runtime.config import RigFile
+from daq.rig import instruments
+from daq.rig.config import RigFile
 from daq.runtime.node import state
 from daq.runtime.polling.simulation import bench_class
 from daq.web.control import control_routes

@@ -21,7 +21,7 @@ import traceback
 import types
 from pathlib import Path
 
-IMPORTS = """daq.cli daq.cli.acquire daq.cli.status daq.runtime.live daq.runtime.recovery
+IMPORTS = """daq.cli daq.cli.acquire daq.cli.status daq.runtime.live daq.runtime.recording.recovery
 daq.bus.broker daq.web.server daq_drivers.tsi_cpc"""
 
 
@@ -153,7 +153,7 @@ def forking(home):
 
 
 def _become(home, command, environment):
-    from daq.runtime import supervisor
+    from daq.runtime.recording import supervisor
 
     supervisor.subprocess = forking(home)
     os.environ.update(environment)

@@ -4,7 +4,7 @@ from daq import Sample, VirtualClock
 from daq.core import plugins
 from daq.links.line import LineLink
 from daq.links.transport import Transport
-from daq.runtime.instruments import parse_instrument
+from daq.rig.instruments import parse_instrument
 from daq.runtime.polling.connection import Wiring
 from daq.testing.script import START
 from daq_simulators.bench import Bench

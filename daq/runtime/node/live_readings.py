@@ -12,8 +12,8 @@ from daq.core.reading import Batch, Columns, Reading, Tick
 from daq.core.stream import Stream
 from daq.processors.defaults import default_sources
 from daq.processors.engine import Engine
-from daq.runtime.config import Rig
-from daq.runtime.instruments import Instrument
+from daq.rig.config import Rig
+from daq.rig.instruments import Instrument
 
 Receiver = Callable[[Reading], None]
 

@@ -9,7 +9,7 @@ from daq.control.intent import Hold, Intent, Origin, Request, Source
 from daq.control.output import SAFE_WITHIN, Output, Standing
 from daq.core.errors import DaqError, RefusedError
 from daq.core.times import format_duration, micros
-from daq.runtime.checks import CheckedRig
+from daq.rig.checks import CheckedRig
 from daq.runtime.node.outputs import DESPITE_LATCH, Outputs
 from daq.runtime.node.problems import differences
 from daq.runtime.node.procedure_runner import ProcedureRunner
@@ -21,7 +21,7 @@ from daq.runtime.node.state import (
     SettingState,
     State,
 )
-from daq.runtime.pipeline import Pipeline
+from daq.runtime.recording.pipeline import Pipeline
 
 __all__ = ["Command", "Outcome", "Panel", "State"]
 log = logging.getLogger(__name__)

@@ -7,8 +7,8 @@ from daq.runtime.node.memory import Interruption, Store
 from daq.runtime.node.notifications import Notifier
 from daq.runtime.node.outputs import Outputs
 from daq.runtime.node.procedure_runner import ProcedureRunner
-from daq.runtime.pipeline import Pipeline
 from daq.runtime.polling.poller import Acquisition
+from daq.runtime.recording.pipeline import Pipeline
 
 _CLOCK_TOLERANCE = 2.0
 

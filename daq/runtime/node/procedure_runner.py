@@ -17,7 +17,7 @@ from daq.core.clock import Clock
 from daq.core.errors import DaqError, RefusedError
 from daq.core.events import WINDOW_END, event
 from daq.core.times import SECOND
-from daq.runtime.checks import CheckedRig, stream_of
+from daq.rig.checks import CheckedRig, stream_of
 from daq.runtime.node.live_readings import Watch
 from daq.runtime.node.memory import Interruption, Phase, Store
 from daq.runtime.node.outputs import Outputs

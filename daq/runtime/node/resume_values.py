@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from daq.control.intent import Request, Source
 from daq.control.steps import Step, assignments
 from daq.core.errors import RefusedError
-from daq.runtime.checks import CheckedRig
+from daq.rig.checks import CheckedRig
 from daq.runtime.node.memory import Memory
 from daq.runtime.node.outputs import Outputs
 from daq.runtime.node.restoring import initial_values

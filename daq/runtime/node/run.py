@@ -15,10 +15,10 @@ from daq.control.schedules import Schedule
 from daq.core.changes import Changes
 from daq.core.times import SECOND
 from daq.core.zones import parse_zone
-from daq.runtime.checks import CheckedRig, stream_of
-from daq.runtime.clock_events import watch_clock
-from daq.runtime.instruments import Instrument
-from daq.runtime.node.handover import Handover
+from daq.rig.checks import CheckedRig, stream_of
+from daq.rig.instruments import Instrument
+from daq.runtime.host.clock_events import watch_clock
+from daq.runtime.node.guardian.handover import Handover
 from daq.runtime.node.live_readings import Watch
 from daq.runtime.node.memory import Store
 from daq.runtime.node.notifications import Notifier
@@ -26,8 +26,8 @@ from daq.runtime.node.operator_api import Panel
 from daq.runtime.node.problems import differences, other_problems, urgent_problems
 from daq.runtime.node.procedure_runner import ProcedureRunner, Script
 from daq.runtime.node.shutdown import END
-from daq.runtime.pipeline import Pipeline
 from daq.runtime.polling.poller import Acquisition, acquisitions_for, outputs_for
+from daq.runtime.recording.pipeline import Pipeline
 
 log = logging.getLogger(__name__)
 

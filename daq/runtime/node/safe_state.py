@@ -15,7 +15,7 @@ from daq.core.clock import Clock
 from daq.core.driver import Driver, Identity, Setting
 from daq.core.errors import DaqError, LinkError, ProtocolError, RefusedError
 from daq.core.times import SECOND
-from daq.runtime.instruments import Instrument
+from daq.rig.instruments import Instrument
 from daq.runtime.polling.connection import Connection
 
 log = logging.getLogger(__name__)

@@ -9,7 +9,7 @@ from daq.core.driver import Driver
 from daq.core.errors import DaqError
 from daq.links.address import Address
 from daq.links.line import Line, LineLink, Tap
-from daq.runtime.instruments import Instrument
+from daq.rig.instruments import Instrument
 
 
 class Wiring:

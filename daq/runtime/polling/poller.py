@@ -18,7 +18,7 @@ from daq.core.flags import Flag, flag_names
 from daq.core.reading import Reading, storable_text
 from daq.core.stream import POINT, Stream
 from daq.core.times import micros
-from daq.runtime.instruments import Instrument
+from daq.rig.instruments import Instrument
 from daq.runtime.node.device_access import InterruptedPollError
 from daq.runtime.node.memory import Store
 from daq.runtime.node.outputs import Outputs

@@ -13,7 +13,7 @@ from daq.core.errors import DaqError, InputError
 from daq.core.flags import flag_names
 from daq.core.reading import Columns, Reading
 from daq.core.stream import Stream
-from daq.runtime.instruments import parse_instrument
+from daq.rig.instruments import parse_instrument
 from daq.runtime.polling.connection import Connection, Wiring
 from daq.runtime.polling.poller import flags_of
 from daq.runtime.polling.trace import Trace

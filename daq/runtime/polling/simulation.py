@@ -12,8 +12,8 @@ from daq.core.clock import Clock
 from daq.core.errors import InputError
 from daq.core.options import parse_options
 from daq.links.address import Address
-from daq.runtime.config import Rig
-from daq.runtime.instruments import Instrument
+from daq.rig.config import Rig
+from daq.rig.instruments import Instrument
 from daq.storage.durable import replacing
 from daq.storage.folder import RunFolder
 

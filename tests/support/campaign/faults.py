@@ -18,8 +18,9 @@ from daq.control.output import Output, Standing
 from daq.control.procedure import Performer
 from daq.core.errors import DaqError, ProtocolError
 from daq.core.flags import Flag
-from daq.runtime.node import guardian, outputs, safe_state
+from daq.runtime.node import outputs, safe_state
 from daq.runtime.node.enforcer import Enforcer
+from daq.runtime.node.guardian import process as guardian
 from daq.runtime.node.memory import Store
 from daq.runtime.node.procedure_runner import ProcedureRunner
 from daq.runtime.node.restoring import Restorer

@@ -17,9 +17,11 @@ from daq.core.flags import Flag
 from daq.core.worker import Worker
 from daq.links.tcp import TcpTransport
 from daq.links.transport import Transport
-from daq.runtime.checks import check_rig
-from daq.runtime.config import parse_rig
-from daq.runtime.node import guardian, memory, takeover
+from daq.rig.checks import check_rig
+from daq.rig.config import parse_rig
+from daq.runtime.node import memory
+from daq.runtime.node.guardian import process as guardian
+from daq.runtime.node.guardian import takeover
 from daq.runtime.node.run import Node, Plan
 from daq.runtime.node.state import Command
 from daq.storage import windows

@@ -32,7 +32,7 @@ class Child:
         self._started = time.monotonic()
         self._process = process = subprocess.Popen(
             # -P keeps a lab's own daq.py or queue.py in the working folder out of the way.
-            [sys.executable, "-P", "-m", "daq.runtime.child", self.role],
+            [sys.executable, "-P", "-m", "daq.runtime.recording.child", self.role],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,

@@ -10,8 +10,8 @@ from daq.bus.messages import Envelope, unseal
 from daq.bus.outbox import Outbox, saved_progress, waiting_messages
 from daq.core.database import DAMAGE
 from daq.core.errors import DaqError
-from daq.runtime.ledger import Ledger
-from daq.runtime.recorder import stored_rig
+from daq.runtime.recording.journal_writer import Ledger
+from daq.runtime.recording.recorder import stored_rig
 from daq.storage.checkpoint import checkpoint
 from daq.storage.folder import RunFolder
 from daq.storage.journal import Journal

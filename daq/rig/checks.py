@@ -10,10 +10,10 @@ from daq.control.interlocks import InterlockOptions
 from daq.core.driver import Identity
 from daq.core.errors import InputError, suggest
 from daq.processors.catalogue import Catalogue
-from daq.runtime.config import Rig
-from daq.runtime.instruments import Instrument
+from daq.rig.config import Rig
+from daq.rig.instruments import Instrument
+from daq.rig.topology import Nodes
 from daq.runtime.node.live_readings import Lineage
-from daq.runtime.nodes import Nodes
 from daq.runtime.polling.poller import describe
 from daq.runtime.polling.simulation import check_simulation
 

@@ -49,7 +49,7 @@ async def _serve(role: str, job: dict[str, Any]) -> None:
         await serve(broker, stop)
         os._exit(0)  # it holds nothing worth saving, and amqtt is slow to shut down
     else:
-        from daq.runtime.recorder import Recorder
+        from daq.runtime.recording.recorder import Recorder
         from daq.storage.folder import RunFolder
         from daq.storage.repair import mend_journal
 

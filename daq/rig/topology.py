@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 from daq.control import steps
 from daq.core.errors import InputError, suggest
-from daq.runtime.instruments import Instrument
+from daq.rig.instruments import Instrument
 
 
 class Nodes:

@@ -13,9 +13,9 @@ from concurrent.futures import Future
 from typing import Any, NoReturn
 
 from daq.core.worker import Worker
-from daq.runtime.checks import CheckedRig
-from daq.runtime.instruments import Instrument
-from daq.runtime.node.claims import RUN, Place
+from daq.rig.checks import CheckedRig
+from daq.rig.instruments import Instrument
+from daq.runtime.node.guardian.claims import RUN, Place
 from daq.storage.folder import RunFolder
 
 log = logging.getLogger(__name__)
@@ -128,7 +128,7 @@ def _start() -> subprocess.Popen[bytes]:
 
     def start(flags: int = 0) -> subprocess.Popen[bytes]:
         return subprocess.Popen(
-            [sys.executable, "-P", "-m", "daq.runtime.node.guardian"],
+            [sys.executable, "-P", "-m", "daq.runtime.node.guardian.process"],
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,

@@ -20,8 +20,8 @@ from daq.bus.sender import Sender
 from daq.core.clock import Clock
 from daq.core.tasks import race
 from daq.runtime.node.peers import Peers
-from daq.runtime.recovery import open_outbox
-from daq.runtime.supervisor import Child
+from daq.runtime.recording.recovery import open_outbox
+from daq.runtime.recording.supervisor import Child
 from daq.storage.folder import RunFolder, RunInfo
 from daq.storage.repair import mend_journal
 from daq.storage.snapshot import Snapshot
@@ -146,7 +146,7 @@ class Pipeline:
         complete = await recorder.stop(120.0) and self._delivered
         await self.feed.close()
         if not complete:
-            from daq.runtime.recovery import recover
+            from daq.runtime.recording.recovery import recover
 
             log.warning("the recorder did not finish; storing the remaining readings directly")
             await asyncio.to_thread(recover, self.folder)

@@ -4,7 +4,7 @@ from importlib import resources
 from pathlib import Path
 
 from daq.core.errors import InputError, suggest
-from daq.runtime.config import Rig, parse_rig
+from daq.rig.config import Rig, parse_rig
 
 
 def example_rig(name: str) -> Rig:

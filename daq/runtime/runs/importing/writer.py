@@ -12,7 +12,7 @@ from daq.core.events import EVENTS, event
 from daq.core.flags import Flag
 from daq.core.reading import Batch, Columns
 from daq.formats.imported import Records
-from daq.runtime.ledger import Ledger
+from daq.runtime.recording.journal_writer import Ledger
 from daq.storage.checkpoint import checkpoint
 from daq.storage.folder import RunFolder
 from daq.storage.imports import read_imports

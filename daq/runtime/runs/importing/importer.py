@@ -15,10 +15,10 @@ from daq.core.zones import parse_zone
 from daq.formats.imported import Records, UnknownFormatError
 from daq.formats.readers import read_file
 from daq.formats.rules import Rules
-from daq.runtime.config import parse_rig
-from daq.runtime.import_names import Names
-from daq.runtime.import_writer import Outcome, Writer
-from daq.runtime.ledger import Ledger
+from daq.rig.config import parse_rig
+from daq.runtime.runs.importing.names import Names
+from daq.runtime.runs.importing.writer import Outcome, Writer
+from daq.runtime.recording.journal_writer import Ledger
 from daq.storage.checkpoint import checkpoint
 from daq.storage.folder import RunFolder
 from daq.storage.snapshot import Snapshot

@@ -7,9 +7,9 @@ from collections.abc import Collection, Sequence
 from daq.control.intent import Intent, safety
 from daq.core.clock import Clock
 from daq.core.times import SECOND, micros
-from daq.runtime.instruments import Instrument
+from daq.rig.instruments import Instrument
+from daq.runtime.node.guardian.takeover import Takeover
 from daq.runtime.node.shutdown import PATIENCE
-from daq.runtime.node.takeover import Takeover
 
 log = logging.getLogger(__name__)
 

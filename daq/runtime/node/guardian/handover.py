@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from daq.control.intent import Hold
-from daq.runtime.instruments import Instrument
-from daq.runtime.node.guardian_link import place_of
+from daq.rig.instruments import Instrument
+from daq.runtime.node.guardian.link import place_of
 from daq.runtime.node.memory import IN_DOUBT, Memory, recall
 
 

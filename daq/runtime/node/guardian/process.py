@@ -15,7 +15,7 @@ import time
 from pathlib import Path
 from typing import Any
 
-from daq.runtime.node.claims import Place
+from daq.runtime.node.guardian.claims import Place
 
 PID_FILE = "guardian.pid"
 """In the run's `state` folder, for as long as the guardian lives."""
@@ -94,7 +94,7 @@ def main() -> None:
             stack.callback(_remove_if_ours, state / PID_FILE)
         record, hung = _wait(job, lines)
         if record and needs_takeover(record):
-            from daq.runtime.node.guardian_duty import take_over
+            from daq.runtime.node.guardian.duty import take_over
 
             take_over(job, record, hung, lambda name: guards[name].close())
 

@@ -18,9 +18,9 @@ from daq.core.events import EVENTS
 from daq.core.tasks import race
 from daq.core.times import DAY, SECOND, micros
 from daq.processors.stage import ERROR_EVENT
-from daq.runtime.config import Rig, parse_rig
-from daq.runtime.logfile import logging_to
-from daq.runtime.pipeline import Pipeline
+from daq.rig.config import Rig, parse_rig
+from daq.runtime.host.logfile import logging_to
+from daq.runtime.recording.pipeline import Pipeline
 from daq.storage.folder import RunFolder
 from daq.storage.journal import Journal
 from daq.storage.snapshot import Snapshot

@@ -30,7 +30,7 @@ from daq.processors.base import Processor
 from daq.processors.catalogue import Catalogue, check_context
 from daq.processors.context import Context
 from daq.processors.defaults import default_processors, default_sources
-from daq.runtime.instruments import Instrument, check_addresses, check_switching, parse_instrument
+from daq.rig.instruments import Instrument, check_addresses, check_switching, parse_instrument
 from daq.storage.folder import Kind, RunInfo
 
 

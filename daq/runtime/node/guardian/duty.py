@@ -16,13 +16,13 @@ from daq.core import tasks
 from daq.core.clock import RealClock
 from daq.core.errors import InputError
 from daq.core.times import DAY, SECOND, format_duration, micros
-from daq.runtime.instruments import Instrument, parse_instrument
-from daq.runtime.logfile import logging_to
-from daq.runtime.node.claims import RUN, Place
+from daq.rig.instruments import Instrument, parse_instrument
+from daq.runtime.host.logfile import logging_to
+from daq.runtime.node.guardian.claims import RUN, Place
+from daq.runtime.node.guardian.takeover import guard
 from daq.runtime.node.memory import Store, decode, recall
 from daq.runtime.node.notifications import Notifier
 from daq.runtime.node.shutdown import PATIENCE
-from daq.runtime.node.takeover import guard
 from daq.storage.folder import RunFolder
 
 log = logging.getLogger(__name__)
@@ -50,9 +50,9 @@ def take_over(
 
 def stand_in(config: Path, folder: RunFolder, node: str | None) -> None:
     """Take over for a short while, if a run has left outputs on and its guardian is dead too."""
-    from daq.runtime.checks import check_rig
-    from daq.runtime.config import parse_rig
-    from daq.runtime.node.guardian_link import job_for
+    from daq.rig.checks import check_rig
+    from daq.rig.config import parse_rig
+    from daq.runtime.node.guardian.link import job_for
 
     memory, place = recall(folder.control), Place.of_run(folder.state)
     if (memory.clean and not memory.intent.not_safe) or place.is_claimed():

@@ -9,7 +9,7 @@ from typing import Any
 from daq.core.errors import InputError, suggest
 from daq.formats.text import read_text
 from daq.formats.toml_text import LARGEST_TOML, parse_toml
-from daq.runtime.instruments import Instrument, parse_instrument
+from daq.rig.instruments import Instrument, parse_instrument
 
 _HEADER = re.compile(r"""\s*\[+\s*["']?([A-Za-z_][\w-]*)["']?(?:\s*\.\s*["']?([\w-]+))?""")
 _SAFE_KEY = re.compile(r"(?m)^[^#\n]*\bsafe\s*=")
@@ -107,8 +107,8 @@ def _never_wait(text: str, path: Path, instruments: list[Instrument]) -> list[st
     delayed = [f"{i.name}.{s}" for i in instruments for s, x in i.limits.items() if x.safe_delay]
     if not delayed or "interlock" not in text:
         return []
-    from daq.runtime.checks import check_rig
-    from daq.runtime.config import parse_rig
+    from daq.rig.checks import check_rig
+    from daq.rig.config import parse_rig
 
     try:
         return check_rig(parse_rig(text, path)).always_guarded()

@@ -7,7 +7,7 @@ from daq.bus.messages import Envelope
 from daq.core.reading import Batch, check_batch
 from daq.core.stream import Stream
 from daq.processors.engine import Engine
-from daq.runtime.config import Rig
+from daq.rig.config import Rig
 from daq.storage.journal import Journal
 from daq.storage.repair import report_damage
 

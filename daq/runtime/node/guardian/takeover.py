@@ -11,7 +11,7 @@ from daq.core.changes import Changes
 from daq.core.clock import Clock
 from daq.core.errors import DaqError
 from daq.core.times import DAY, SECOND, format_duration
-from daq.runtime.instruments import Instrument
+from daq.rig.instruments import Instrument
 from daq.runtime.node.memory import Memory
 from daq.runtime.node.outputs import Outputs
 from daq.runtime.node.safe_state import SafeWriter

@@ -33,8 +33,8 @@ from daq.core.reading import Batch
 from daq.core.stream import Stream
 from daq.core.tasks import race, wait_for_event
 from daq.core.worker import Worker
-from daq.runtime.config import Rig, parse_rig
-from daq.runtime.ledger import Ledger
+from daq.rig.config import Rig, parse_rig
+from daq.runtime.recording.journal_writer import Ledger
 from daq.storage.checkpoint import checkpoint
 from daq.storage.folder import RunFolder
 
