@@ -22,7 +22,7 @@ from daq.physics.loss_correction import lost_between
 from daq.processors import scan_inputs as scans
 from daq.processors.base import Processor
 from daq.processors.context import Context
-from daq.processors.gauge import Average, Gauge
+from daq.processors.slow_input import Average, Gauge
 
 _CHANNELS = (
     Channel(DNDLOGDP.name, "cm-3", "dN/dlog10(Dp) with its losses added back", "diameter"),

@@ -16,7 +16,7 @@ from daq.core.times import SECOND, format_duration
 from daq.runtime.node.memory import recall
 from daq.runtime.node.state import Action, Command, Outcome, State
 from daq.storage.folder import RunFolder
-from daq.web.door import access_file
+from daq.web.listener import access_file
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")

@@ -7,7 +7,7 @@ import socket
 
 from aiohttp import web
 
-from daq.web.door import Door
+from daq.web.listener import Door
 
 HEADERS = {
     # plotly.js writes style elements and attributes, and draws heat maps as data: images.

@@ -15,8 +15,8 @@ from daq.core.flags import flag_names
 from daq.core.stream import DNDLOGDP, POINT, Stream
 from daq.storage.snapshot import Piece
 from daq.storage.windows import read_windows
-from daq.web.digest import Digest, Key, Row, digest, join, last_rows
-from daq.web.shelf import MOST_EVENTS, Shelf
+from daq.web.chart_summary import Digest, Key, Row, digest, join, last_rows
+from daq.web.snapshot_cache import MOST_EVENTS, Shelf
 from daq.web.thinning import Trace, bucket_width
 
 T = TypeVar("T")

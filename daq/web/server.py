@@ -17,10 +17,10 @@ from daq.runtime.node.operator_api import Outcome, Panel
 from daq.storage.folder import RunInfo
 from daq.web.browser import open_in_browser
 from daq.web.control import answer, control_routes
-from daq.web.door import Door, access_file, open_door, write_access
 from daq.web.guard import HEADERS, Guard, origin_of
+from daq.web.listener import Door, access_file, open_door, write_access
 from daq.web.pages import Records, file_routes
-from daq.web.shelf import Shelf
+from daq.web.snapshot_cache import Shelf
 
 log = logging.getLogger(__name__)
 LARGEST_REQUEST = 65_536

@@ -11,7 +11,7 @@ import pytest
 
 from daq import InputError
 from daq.web import browser
-from daq.web.door import access_file, write_access
+from daq.web.listener import access_file, write_access
 from daq.web.server import MOST_CONNECTIONS, Dashboard
 from support.commands import free_port, wait_for
 from support.runs import new_run
