@@ -4,10 +4,10 @@ import msgspec
 import numpy as np
 
 from daq.analysis.source import Period, Series, Source, Times
-from daq.analysis.wording import duration, interruption_text, minutes
 from daq.core.errors import InputError
 from daq.core.times import SECOND, iso
 from daq.physics.time_integral import GAP_INTERVALS, usual_interval
+from daq.presentation.times import duration, interruption_text, minutes
 
 _STILL = 0.05
 """A flow below this share of the usual one is taken for the meter's zero."""

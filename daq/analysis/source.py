@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from daq.analysis.wording import local_time
 from daq.core.errors import InputError, suggest
 from daq.core.flags import Flag
 from daq.core.stream import DNDLOGDP, POINT, Stream
 from daq.core.zones import parse_zone
 from daq.physics import distribution
 from daq.physics.air import Array
+from daq.presentation.times import local_time
 from daq.processors.concentration import size_bins
 from daq.processors.context import Context
 from daq.storage.snapshot import Snapshot

@@ -2,11 +2,11 @@
 
 import typer
 
-from daq.cli.ambient_apportion import apportion
-from daq.cli.ambient_percentile import percentile
-from daq.cli.ambient_roadside import roadside
-from daq.cli.ambient_stats import stats
-from daq.cli.ambient_tunnel import tunnel
+from daq.analysis.apportion.api import apportion
+from daq.analysis.percentile.api import percentile
+from daq.analysis.roadside.api import roadside
+from daq.analysis.stats.api import stats
+from daq.analysis.tunnel.api import tunnel
 
 app = typer.Typer(help="Field methods for roadsides and tunnels.", no_args_is_help=True)
 for _command in (stats, percentile, roadside, tunnel, apportion):

@@ -11,8 +11,8 @@ from daq.cli import methods
 from daq.core.errors import InputError
 
 if TYPE_CHECKING:
-    from daq.analysis.ambient.result import AmbientResult, Estimate
-    from daq.report.content import Plate
+    from daq.analysis.field.result import AmbientResult, Estimate
+    from daq.presentation.content import Plate
 
 Data = Annotated[
     Path | None, typer.Argument(metavar="DATA", help="A run, or a table.", show_default=False)

@@ -2,12 +2,12 @@
 
 import typer
 
-from daq.cli.analyze_collector import collector
-from daq.cli.analyze_decay import decay
-from daq.cli.analyze_density import density
-from daq.cli.analyze_exposure import exposure
-from daq.cli.analyze_partition import partition
-from daq.cli.analyze_transmission import transmission
+from daq.analysis.collector.api import collector
+from daq.analysis.decay.api import decay
+from daq.analysis.density.api import density
+from daq.analysis.exposure.api import exposure
+from daq.analysis.partition.api import partition
+from daq.analysis.transmission.api import transmission
 
 app = typer.Typer(help="Compute results from a recorded run.", no_args_is_help=True)
 app.command()(partition)

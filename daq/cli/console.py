@@ -102,7 +102,7 @@ def quantity(value: float | str | list[float | None] | None, units: str) -> str:
 
 def local(moment: str, zone: tzinfo) -> str:
     """An ISO time as it reads on a clock in `zone`."""
-    from daq.analysis.wording import local_time
+    from daq.presentation.times import local_time
 
     return local_time(moment, zone)
 

@@ -4,22 +4,23 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from daq.analysis.collector.figures import collectors
+from daq.analysis.decay.figures import decays
+from daq.analysis.partition.figures import measured_partition
 from daq.analysis.source import Source
+from daq.analysis.transmission import figures as chamber
 from daq.core.errors import InputError
-from daq.report import chamber, readings
-from daq.report.collector import collectors
-from daq.report.comparison import comparison
-from daq.report.content import Chapter, Plate, Section, Table, Warnings
-from daq.report.decay import decays
-from daq.report.drawing import journal_style
-from daq.report.events import events_and_gaps
+from daq.presentation.content import Chapter, Plate, Section, Table, Warnings
+from daq.presentation.drawing import journal_style
 from daq.report.files import csv_bytes, publish
-from daq.report.heat_map import size_distributions
-from daq.report.methods import methods, overview
 from daq.report.page import Page
-from daq.report.partition import measured_partition
-from daq.report.partition_live import live_partition
 from daq.report.run import ReportedRun
+from daq.report.sections import readings
+from daq.report.sections.comparison import comparison
+from daq.report.sections.events import events_and_gaps
+from daq.report.sections.heat_map import size_distributions
+from daq.report.sections.methods import methods, overview
+from daq.report.sections.partition_live import live_partition
 
 PAGE = "index.html"
 

@@ -10,7 +10,7 @@ import msgspec
 
 from daq.core.errors import InputError
 from daq.formats import table_writer
-from daq.report.content import Table, Value
+from daq.presentation.content import Table, Value
 from daq.storage.durable import replacing
 
 MANIFEST = "report-files.json"

@@ -12,13 +12,13 @@ from daq.core.directions import is_direction
 from daq.core.flags import flag_names
 from daq.core.times import micros
 from daq.physics.air import Array
-from daq.report import drawing
-from daq.report.content import Plate, Table
-from daq.report.plotting import log_axis, log_limits
+from daq.presentation import drawing
+from daq.presentation.content import Plate, Table
+from daq.presentation.formatting import flag_words, short, units
+from daq.presentation.plotting import log_axis, log_limits
 from daq.report.run import ReportedRun
 from daq.report.survey import COLUMNS, Trace
 from daq.report.timeline import Timeline, days
-from daq.report.wording import flag_words, short, units
 
 _LEAST_SPAN = {"degC": 2.0, "%": 5.0, "kPa": 1.0}
 """A steady value must not look restless because its noise fills the panel."""

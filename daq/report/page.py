@@ -7,9 +7,19 @@ from collections import Counter
 from collections.abc import Sequence
 from importlib import resources
 
-from daq.report.content import Block, Cell, Chapter, Facts, Listing, Plate, Table, Value, Warnings
-from daq.report.drawing import ON_THE_LINE, ONE_COLUMN, RAISED
-from daq.report.wording import printable, shown
+from daq.presentation.content import (
+    Block,
+    Cell,
+    Chapter,
+    Facts,
+    Listing,
+    Plate,
+    Table,
+    Value,
+    Warnings,
+)
+from daq.presentation.drawing import ON_THE_LINE, ONE_COLUMN, RAISED
+from daq.presentation.formatting import printable, shown
 
 _MOST_ROWS = 300
 _MOST_WARNINGS_OPEN = 12

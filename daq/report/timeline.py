@@ -13,9 +13,9 @@ from numpy.typing import ArrayLike
 from daq.analysis.source import Period
 from daq.core.times import DAY, SECOND, format_duration, to_datetime
 from daq.physics.air import Array
-from daq.report.drawing import INCH, TWO_COLUMNS, colour, letter
+from daq.presentation.drawing import INCH, TWO_COLUMNS, colour, letter
+from daq.presentation.formatting import short
 from daq.report.run import ReportedRun
-from daq.report.wording import short
 
 _LEFT, _RIGHT, _BOTTOM, _TOP = 19.0, 37.0, 10.5, 2.0
 _WIDTH = TWO_COLUMNS - _LEFT - _RIGHT

@@ -15,8 +15,8 @@ from daq.analysis.transmission.scans import supply_and_chamber
 from daq.cli.analysing import open_source
 from daq.core.events import EVENTS
 from daq.core.times import iso
-from daq.report.events import events_and_gaps
 from daq.report.run import ReportedRun
+from daq.report.sections.events import events_and_gaps
 from daq.storage.folder import RunFolder
 from support import wafers
 from support.filters import OVEN, SMPS, STANDARDS, peak, scan

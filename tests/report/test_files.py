@@ -5,7 +5,7 @@ import csv
 import pytest
 
 from daq.core.errors import InputError
-from daq.report.content import Table, Value
+from daq.presentation.content import Table, Value
 from daq.report.files import MANIFEST, csv_bytes, publish
 
 

@@ -7,12 +7,12 @@ from daq import Channel, Reading, Stream
 from daq.cli.analysing import open_source
 from daq.core.flags import Flag
 from daq.core.stream import DNDLOGDP, POINT, diameter_axis
+from daq.presentation.content import Value
+from daq.presentation.formatting import shown, units
+from daq.presentation.plotting import log_ticks
 from daq.report import survey
-from daq.report.content import Value
-from daq.report.heat_map import rasterise
-from daq.report.plotting import log_ticks
 from daq.report.run import ReportedRun
-from daq.report.wording import shown, units
+from daq.report.sections.heat_map import rasterise
 from support.runs import SECOND, T0, new_run, record
 
 CPC = Stream("cpc", (Channel("concentration", "cm-3"), POINT))

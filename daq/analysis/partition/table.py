@@ -10,12 +10,12 @@ from pathlib import Path
 from daq.analysis.interruptions import interruption_warnings
 from daq.analysis.sampling_windows import find_window, numbered_windows
 from daq.analysis.source import Period, Source
-from daq.analysis.wording import minutes
 from daq.core.errors import InputError, suggest
 from daq.core.times import to_datetime
 from daq.core.zones import parse_zone
 from daq.formats.table import Record, column_key, read_table
 from daq.formats.table_writer import write_table
+from daq.presentation.times import minutes
 
 FILTERS = ("filter", "half filter")
 KINDS = (

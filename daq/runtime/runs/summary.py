@@ -7,7 +7,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from daq.analysis.wording import interruption_text
+from daq.presentation.times import interruption_text
 from daq.core.events import EVENTS
 from daq.core.times import iso
 from daq.storage.snapshot import Piece, Snapshot

@@ -1,0 +1,67 @@
+"""The result of `daq ambient apportion`. Every mass is in µg/m³."""
+
+import math
+
+import msgspec
+
+from daq.analysis.field.result import AmbientResult
+
+METHODS = ("least_squares", "linear_programme")
+
+
+class Contribution(msgspec.Struct):
+    """Of one source, or the sum of several. The linear programme has no standard errors."""
+
+    sources: list[str]
+    ug_m3: float
+    standard_error_ug_m3: float
+
+
+class SpeciesFit(msgspec.Struct):
+    """`ratio` is calculated over measured; `residual`, their difference in standard deviations."""
+
+    measured_ug_m3: float
+    calculated_ug_m3: float
+    ratio: float
+    fitted: bool
+    residual: float
+
+
+class Solution(msgspec.Struct):
+    """`groups` are the sums of the `sources` that are reported together."""
+
+    sources: dict[str, Contribution]
+    groups: dict[str, Contribution]
+    secondary_ug_m3: float
+    unexplained_ug_m3: float
+    explained_percent: float
+    species: dict[str, SpeciesFit]
+    reduced_chi_square: float = math.nan
+    freedom: int | None = None
+    r_squared: float = math.nan
+    similar_sources: list[list[str]] = msgspec.field(default_factory=list)
+
+
+class Apportioned(msgspec.Struct):
+    """A method that has no solution for this sample is None, and a warning says why."""
+
+    sample: str
+    mass_ug_m3: float
+    least_squares: Solution | None
+    linear_programme: Solution | None
+
+
+class Mean(msgspec.Struct):
+    """Over the `samples` that a method solved. NaN unless each of them has the value."""
+
+    samples: int
+    groups_ug_m3: dict[str, float]
+    secondary_ug_m3: float
+    unexplained_ug_m3: float
+
+
+class ApportionResult(AmbientResult):
+    """`means` are by method."""
+
+    results: list[Apportioned] = msgspec.field(default_factory=list)
+    means: dict[str, Mean] = msgspec.field(default_factory=dict)

@@ -1,0 +1,91 @@
+"""One quantity over time, cleared of what would spoil its means."""
+
+import math
+from dataclasses import dataclass
+from datetime import tzinfo
+
+import numpy as np
+
+from daq.ambient.averaging import HOUR_COVERAGE, Times, hourly_directions, hourly_means
+from daq.analysis.field.result import counted
+from daq.core.errors import InputError
+from daq.core.times import SECOND, format_duration
+from daq.physics.air import Array
+from daq.physics.time_integral import usual_interval
+from daq.presentation.times import local_time
+
+HOUR = 3600.0
+_MOST_CONFLICTS = 0.05
+
+
+@dataclass(frozen=True)
+class Column:
+    """`time` rises strictly. `values` are NaN where they are missing or not valid."""
+
+    name: str
+    units: str
+    zone: tzinfo
+    time: Times
+    values: Array
+    interval: float
+    """The seconds that a reading stands for."""
+    coverage: float = HOUR_COVERAGE
+    """The share of an hour that its readings must cover."""
+
+    def hourly(self, edges: Times, warnings: list[str], direction: bool = False) -> Array:
+        """Its valid hourly means."""
+        if len(self.time) < 2 and math.isinf(self.interval):
+            raise InputError(f"{self.name} has fewer than two times, so it gives no hourly means.")
+        if self.interval > 1.01 * HOUR:
+            raise InputError(
+                f"{self.name}: its values are {format_duration(self.interval)} apart. Hourly means "
+                "need at least one an hour."
+            )
+        average = hourly_directions if direction else hourly_means
+        means = average(self.time, self.values, min(self.interval, HOUR), edges, self.coverage)
+        index = np.searchsorted(edges, self.time[np.isfinite(self.values)], side="right") - 1
+        begun = np.unique(index)
+        # The first and the last hour are mostly cut short.
+        lost = np.isnan(means[begun])
+        short = int(lost.sum() if lost.all() else lost[1:-1].sum())
+        if short > 0.02 * len(begun):
+            why = "are too few or have no prevailing direction" if direction else "are too few"
+            warnings.append(
+                f"{self.name}: in {counted(short, 'hour')} of {len(begun):,} the valid readings "
+                f"{why}. An hour needs 75 % of them, at one every {format_duration(self.interval)}."
+            )
+        late: Array = (self.time[np.isfinite(self.values)] - edges[index]) / SECOND
+        if len(late) and self.interval > HOUR / 2 and np.median(late) > HOUR / 12:
+            warnings.append(
+                f"{self.name}: its periods start {format_duration(float(np.median(late)))} after "
+                "the hour. Each is counted in the hour in which it starts."
+            )
+        return means
+
+
+def usual_spacing(time: Times) -> float:
+    """The median of the seconds from one reading to the next; infinite for a single one."""
+    return usual_interval(np.diff(time) / SECOND) if len(time) > 1 else math.inf
+
+
+def in_order(
+    name: str, time: Times, values: Array, zone: tzinfo, warnings: list[str]
+) -> tuple[Times, Array]:
+    """Each time once. One that comes with different values has none."""
+    order = np.argsort(time, kind="stable")
+    once, starts = np.unique(time[order], return_index=True)
+    if len(once) == len(time):
+        return once, values[order]
+    low, high = (extreme.reduceat(values[order], starts) for extreme in (np.fmin, np.fmax))
+    conflicts = np.flatnonzero(low < high)
+    if len(conflicts):
+        text = (
+            f"{name} has different values for the same time, at {counted(len(conflicts), 'time')} "
+            f"from {local_time(once[conflicts[0]], zone)}."
+        )
+        if len(conflicts) > max(_MOST_CONFLICTS * len(once), 1):
+            raise InputError(f"{text} Give each station its own column or file.")
+        warnings.append(f"{text} They are left out. If the clocks went back then, check --tz.")
+    else:
+        warnings.append(f"{name}: rows that repeat a time are counted once.")
+    return once, np.where(low < high, math.nan, low)

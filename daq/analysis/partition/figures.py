@@ -1,0 +1,150 @@
+"""Gas/particle partition from filters and sorbent tubes, beside the models."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from daq.analysis.partition.result import FilterResult, PartitionResult
+from daq.analysis.partition.tables import MEASURES, partition_tables, value_of
+from daq.presentation import drawing
+from daq.presentation.content import Plate, Section, Value
+from daq.presentation.formatting import number, short, shown
+from daq.presentation.plotting import Point, draw_points, drawable, log_axis, log_limits, reach
+from daq.report.sections.partition_live import FRACTION, FRACTION_LIMITS, model_look, surface_label
+
+_BARS = "Bars are 95 % intervals; an arrow is a limit, where a sample was below detection."
+
+
+def fractions(filters: list[FilterResult]) -> list[Point]:
+    """φ against surface."""
+    return drawable((value_of(f.surface_m2_m3), value_of(f.fraction)) for f in filters)
+
+
+def measured_partition(result: PartitionResult | None) -> Section:
+    """A result may hold the filters of several runs."""
+    section = Section("Partition, measured")
+    if result is None:
+        return section
+    section.warnings += result.warnings
+    if len(runs := dict.fromkeys(each.run for each in result.filters)) > 1:
+        section.blocks.append(f"This analysis covers the runs {', '.join(runs)}.")
+    figures = (_fraction_figure(result), _isotherm_figure(result), _measures_figure(result))
+    section.blocks += filter(None, figures)
+    if len(result.filters) == 1:
+        section.blocks.append(
+            "Uptake against each measure of concentration takes several filters: give daq analyze "
+            "partition several runs."
+        )
+    section.blocks += partition_tables(result)
+    return section
+
+
+def _by_material(result: PartitionResult) -> dict[str, list[FilterResult]]:
+    groups: dict[str, list[FilterResult]] = {}
+    for each in result.filters:
+        groups.setdefault(each.material or "unknown material", []).append(each)
+    return groups
+
+
+def _fraction_figure(result: PartitionResult) -> Plate | None:
+    if not (points := fractions(result.filters)):
+        return None
+    figure, (axes,) = drawing.panels(drawing.ONE_COLUMN, 68)
+    curves = result.curves
+    surfaces = curves.surface_m2_m3 if curves else reach(x for x, _ in points)
+    log_axis(axes, "x", log_limits(surfaces, 1 if curves else 2))
+    bases = {each.surface_basis for each in result.filters}
+    label = surface_label(*bases) if len(bases) == 1 else "Sd or sphere surface (m² m⁻³)"
+    axes.set(xlabel=label, ylabel=FRACTION, ylim=FRACTION_LIMITS)
+    for index, (material, filters) in enumerate(_by_material(result).items()):
+        name = short(f"measured, {material}")
+        draw_points(axes, fractions(filters), "black", drawing.marker(index), name, size=3.5)
+    caption = (
+        f"Fraction of {result.compound} on particles, φ = Cp/(Cg + Cp), against the particles' "
+        f"surface concentration. Each point is a filter. {_BARS}"
+    )
+    if curves:
+        for model, fraction in curves.fraction.items():
+            axes.plot(curves.surface_m2_m3, fraction, **model_look(model))
+        gas = "" if curves.gas_ug_m3 is None else f", {number(curves.gas_ug_m3)} µg m⁻³ of gas"
+        caption += (
+            f" Lines are the models at the filters' median conditions ({curves.temperature_c:.1f} "
+            f"°C{gas}); nothing in them is fitted to these points."
+        )
+    gases = [each.gas_ug_m3.value for each in result.filters if each.gas_ug_m3.value]
+    if curves and gases and max(gases) > 1.25 * min(gases):
+        caption += (
+            f" The filters had {number(min(gases))} to {number(max(gases))} µg m⁻³ of gas, which "
+            "moves Langmuir's and the BET line: the table of models has each filter's own values."
+        )
+    if "sd" in bases:
+        caption += " The Sd surface is volume × effective density × BET specific surface."
+    drawing.legend_below(figure, axes)
+    return drawing.finish(figure, "partition-fraction", caption, result.simulated)
+
+
+def _from_zero(axes: Axes, points: list[Point], top: float = 0) -> None:
+    axes.set_xlim(0, 1.1 * max(reach(x for x, _ in points), default=1))
+    axes.set_ylim(0, 1.1 * max([*reach(y for _, y in points), top]) or 1)
+    axes.locator_params(nbins=4)
+
+
+def _measures_figure(result: PartitionResult) -> Plate | None:
+    def points(filters: list[FilterResult], key: str) -> list[Point]:
+        having = (f for f in filters if key in f.measures)
+        return drawable((value_of(f.measures[key]), value_of(f.particle_ug_m3)) for f in having)
+
+    keys = [key for key in MEASURES if len(points(result.filters, key)) > 1]
+    if not keys:
+        return None
+    rows, columns = (2, 3) if len(keys) > 3 else (1, len(keys))
+    figure, grid = drawing.panels(drawing.TWO_COLUMNS, 8 + 48 * rows, rows, columns)
+    fits = {fit.measure: fit for fit in result.measure_fits}
+    for panel, (axes, key) in enumerate(zip(grid, keys, strict=False)):
+        _from_zero(axes, points(result.filters, key))
+        for index, (material, filters) in enumerate(_by_material(result).items()):
+            look = drawing.colour(index), drawing.marker(index), short(material)
+            draw_points(axes, points(filters, key), *look, size=3.5)
+        title = drawing.letter(panel)
+        if (fit := fits.get(key)) and fit.slope.value is not None:
+            x = np.array(axes.get_xlim())
+            axes.plot(x, fit.slope.value * x, "k", lw=0.7, label="proportional fit")
+            if fit.relative_scatter is not None:
+                title += f" scatter {fit.relative_scatter * 100:.1f} %"
+        axes.set(title=title + ", best" * (key == result.best_measure), xlabel=MEASURES[key])
+        if panel % columns == 0:
+            axes.set_ylabel(f"{short(result.compound, 12)} on particles (µg m⁻³)")
+    for axes in grid[len(keys) :]:
+        axes.remove()
+    drawing.legend_below(figure, grid[0], 5)
+    caption = (
+        f"{result.compound} on particles, Cp, against each measure of particle concentration. "
+        f"{_BARS} A line goes through the origin with the mean of Cp/measure as its slope, and "
+        "needs three filters; the scatter is that ratio's relative standard deviation. Td and Sd "
+        "surfaces are the BET surface by the true and by the effective density."
+    )
+    if result.best_measure is None:
+        caption += " These filters do not single out a best measure."
+    return drawing.finish(figure, "partition-measures", caption, result.simulated)
+
+
+def _isotherm_figure(result: PartitionResult) -> Plate | None:
+    fit = result.isotherm
+    if not fit.gas_ug_m3:
+        return None
+    filters = [result.filters[index] for index in fit.filters]
+    points = drawable((value_of(f.gas_ug_m3), value_of(f.uptake_ug_m2)) for f in filters)
+    figure, (axes,) = drawing.panels(drawing.ONE_COLUMN, 62)
+    _from_zero(axes, [*points, (Value(fit.gas_ug_m3[-1] / 1.1), Value())], fit.monolayer_ug_m2 or 0)
+    draw_points(axes, points, drawing.colour(0), label="measured")
+    axes.plot(fit.gas_ug_m3, fit.uptake_ug_m2, "k", label="Langmuir fit")
+    if fit.monolayer_ug_m2:
+        axes.axhline(fit.monolayer_ug_m2, color=drawing.GREY, ls=":", label="monolayer")
+    axes.set(xlabel="Gas concentration (µg m⁻³)", ylabel="Uptake per Sd surface (µg m⁻²)")
+    drawing.legend_below(figure, axes, 3)
+    caption = (
+        f"Uptake of {result.compound} against its gas concentration at {shown(fit.temperature_c)} "
+        "°C. Bars are 95 % intervals. The line is Langmuir's isotherm with the compound's "
+        f"monolayer, which is not fitted, and a fitted constant of "
+        f"{shown(value_of(fit.constant_m3_ug))} m³ µg⁻¹."
+    )
+    return drawing.finish(figure, "partition-isotherm", caption, result.simulated)

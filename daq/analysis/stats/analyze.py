@@ -1,0 +1,196 @@
+"""Annual statistics of a station's channels."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from datetime import tzinfo
+
+import msgspec
+import numpy as np
+
+from daq.ambient import averaging
+from daq.ambient.averaging import Times
+from daq.analysis.field.column import Column
+from daq.analysis.field.input import Measurements
+from daq.analysis.field.result import AmbientResult, counted
+from daq.analysis.field.rows import Entry
+from daq.analysis.field.units import MASSES, MIXING_RATIOS, factor_between, parse_amount
+from daq.core.directions import is_direction
+from daq.core.errors import InputError, suggest
+from daq.core.times import to_datetime
+from daq.formats.labels import names_series
+from daq.physics.air import Array
+
+_CONCENTRATIONS = (*MIXING_RATIOS, *MASSES, "cm-3")
+_BY_PRODUCTS = ("_std", "_coverage", "_uncertainty", "_offset", "_lower", "_upper")
+
+
+class Year(msgspec.Struct):
+    """One channel in one year, which is named after its first month."""
+
+    channel: str
+    stream: str | None
+    units: str
+    year: int
+    valid: bool
+    valid_hours: int
+    mean: float
+    max_hour: float
+    valid_days: int
+    max_day: float
+    p98: float
+    two_percent_excluded: float
+    limit: float | None
+    hours_above: int | None
+    days_above: int | None
+
+    @property
+    def label(self) -> str:
+        """The channel, with its stream if there are several."""
+        return f"{self.stream}.{self.channel}" if self.stream else self.channel
+
+
+class Means(msgspec.Struct):
+    """Hourly or daily means. `time` is the local start of each period."""
+
+    time: list[str]
+    values: dict[str, list[float]]
+
+
+class StatsResult(AmbientResult):
+    """`means` only if they are asked for."""
+
+    first_month: int = 1
+    results: list[Year] = msgspec.field(default_factory=list)
+    means: Means | None = None
+
+
+@dataclass(frozen=True)
+class Averages:
+    """Each channel's hourly and daily means, between the edges `hours` and `days`."""
+
+    zone: tzinfo
+    hours: Times
+    days: Times
+    years: Times
+    """That of each day."""
+    hourly: dict[str, Array]
+    daily: dict[str, Array]
+
+    def means(self, period: str) -> Means:
+        """The "hourly" or the "daily" ones."""
+        edges, values = (self.hours, self.hourly) if period == "hourly" else (self.days, self.daily)
+        starts = (to_datetime(time, self.zone) for time in edges[:-1].tolist())
+        time = [(t if period == "hourly" else t.date()).isoformat() for t in starts]
+        return Means(time, {name: means.tolist() for name, means in values.items()})
+
+
+def calendar(data: Measurements, columns: Sequence[Column]) -> tuple[Times, Times]:
+    """The edges of the local hours and days that hold every reading."""
+    ends = [int(t) for column in columns if len(column.time) for t in column.time[[0, -1]]]
+    if not ends:
+        raise InputError(f"{data.path} has no readings.")
+    days = averaging.day_edges(min(ends), max(ends), data.zone)
+    return averaging.hour_edges(days), days
+
+
+def analyze_stats(
+    data: Measurements, result: StatsResult, names: Sequence[str], limits: Sequence[str] = ()
+) -> Averages:
+    """Fill `result`, for the channels of these `names`, or for the usual ones."""
+    chosen: dict[str, tuple[Entry, str, Column]] = {}
+    for name in names or _usual_channels(data):
+        entry, point = data.find(name), "".join(name.partition("@")[1:])
+        if is_direction(entry.channel):
+            raise InputError(f"{name} is a direction: 350° and 10° would average to 180°.")
+        if entry.channel.name.startswith("column_") and entry.channel.long_name:
+            result.notes.append(f"{data.label(entry)} is {entry.channel.long_name}.")
+        chosen[data.label(entry) + point] = (entry, point, data.column(name))
+    limit_of = _limits(data, limits, {label: c.units for label, (_, _, c) in chosen.items()})
+    hours, days = calendar(data, [column for _, _, column in chosen.values()])
+    dates = [to_datetime(time, data.zone) for time in days[:-1].tolist()]
+    day_years = np.array([d.year - (d.month < result.first_month) for d in dates])
+
+    def years_of(time: Times) -> Times:
+        return np.asarray(day_years[np.searchsorted(days, time, side="right") - 1])
+
+    averages = Averages(data.zone, hours, days, day_years, {}, {})
+    hour_years = years_of(hours[:-1])
+    for label, (entry, point, column) in chosen.items():
+        averages.hourly[label] = hourly = column.hourly(hours, result.warnings)
+        averages.daily[label] = daily = averaging.daily_means(hourly, hours, days)[0]
+        for year in np.unique(years_of(column.time)).tolist():
+            own, limit = (hourly[hour_years == year], daily[day_years == year]), limit_of.get(label)
+            above = [None if limit is None else averaging.exceedances(m, limit) for m in own]
+            stream = entry.stream.name if data.names_streams else None
+            figures = asdict(averaging.annual_statistics(*own))
+            figures |= {"limit": limit, "hours_above": above[0], "days_above": above[1]}
+            result.results.append(
+                Year(entry.channel.name + point, stream, column.units, year, **figures)
+            )
+    _warn(result)
+    return averages
+
+
+def _usual_channels(data: Measurements) -> list[str]:
+    """A table's numbers. Of a run, the concentrations, if it has any."""
+    numbers = [entry for entry in data.entries if not entry.channel.text]
+    if data.is_run:
+        numbers = data.best([e for e in numbers if not e.channel.name.endswith(_BY_PRODUCTS)])
+        unstated = [e for e in numbers if e.channel.units == ""]
+        if any(e.units in _CONCENTRATIONS for e in numbers):
+            numbers = [e for e in numbers if e.units in _CONCENTRATIONS or e in unstated]
+    names = []
+    for entry in numbers:
+        if is_direction(entry.channel):
+            data.result.notes.append(f"{data.label(entry)} is a direction, and is not averaged.")
+        elif names_series(entry.channel.long_name):
+            data.result.notes.append(f"{data.label(entry)} is a code, and is not averaged.")
+        else:
+            names += [f"{entry.path}@{point}" for point in data.points(entry)] or [entry.path]
+    if not names:
+        raise InputError(f"{data.path} has no numbers to average.")
+    if not data.is_run and (words := [e.channel.name for e in data.entries if e.channel.text]):
+        data.result.notes.append(
+            f"Text is not averaged ({', '.join(words)}). Rows that say zero, span or calibration "
+            "are left out."
+        )
+    return names
+
+
+def _limits(data: Measurements, texts: Sequence[str], units: dict[str, str]) -> dict[str, float]:
+    """By channel and in its units, from "no2=0.06ppm" and the like."""
+    limits: dict[str, float] = {}
+    for text in texts:
+        name, _, amount = text.rpartition("=")
+        if not name and len(units) > 1:
+            raise InputError(f"--limit: name the channel, as in {next(iter(units))}={text}.")
+        label = name or next(iter(units))
+        if label not in units:
+            label = data.label(data.find(name)) + "".join(name.partition("@")[1:])
+        if label not in units:
+            raise InputError(f"--limit: {label} is not in the results. {suggest(label, units)}")
+        if label in limits:
+            raise InputError(f"--limit: {label} has two limits. Give one at a time.")
+        value, own = parse_amount(amount, "--limit")
+        wanted = units[label]
+        limits[label] = value * factor_between(own or wanted, wanted, f"--limit {text}")
+    return limits
+
+
+def _warn(result: StatsResult) -> None:
+    short: dict[int, list[str]] = {}
+    for each in result.results:
+        if not each.valid:
+            short.setdefault(each.year, []).append(each.label)
+        elif each.valid_days < averaging.YEAR_HOURS / 24:
+            result.warnings.append(
+                f"{each.label}, {each.year}: the percentile and the days above a limit rest on "
+                f"only {counted(each.valid_days, 'valid day')}. A day needs 20 valid hours."
+            )
+        if each.units in _CONCENTRATIONS and each.mean < 0:
+            result.warnings.append(f"{each.label}, {each.year}: the mean is below zero.")
+    for year, labels in short.items():
+        result.warnings.append(
+            f"{year} has fewer than {averaging.YEAR_HOURS:,} valid hours of {', '.join(labels)}. "
+            "The figures describe the hours that there are, and are not annual statistics."
+        )

@@ -1,0 +1,107 @@
+"""Numbers, units and names as a journal prints them."""
+
+import math
+import re
+from collections.abc import Iterable
+
+from daq.presentation.content import Cell, Value
+
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_SYMBOLS = {"1": "", "degC": "°C", "um": "µm", "ug": "µg"}
+_UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+_MODELS = {
+    "langmuir_linear": "Langmuir, linear",
+    "bet": "BET",
+    "pankow_adsorption": "Pankow, adsorption",
+    "pankow_absorption": "Pankow, absorption",
+    "pankow_both": "Pankow, both",
+}
+
+
+def printable(text: str) -> str:
+    """Without the characters that XML forbids."""
+    return _UNPRINTABLE.sub(" ", text)
+
+
+def short(text: str, most: int = 28) -> str:
+    """One line that fits a legend. The middle gives way: names often differ only at an end."""
+    text = " ".join(printable(text).split())
+    return text if len(text) <= most else f"{text[: most // 2]}…{text[-(most // 2 - 1) :]}"
+
+
+def units(cf: str) -> str:
+    """From "ug m-3" to "µg m⁻³"."""
+    words = []
+    for word in cf.split():
+        power = re.fullmatch(r"([A-Za-z]+)(-?[0-9])", word)
+        base, exponent = power.groups() if power else (word, "")
+        words.append(_SYMBOLS.get(base, base) + exponent.translate(_RAISED))
+    return " ".join(words)
+
+
+def with_units(quantity: str, cf: str) -> str:
+    """The label of an axis."""
+    return f"{quantity} ({units(cf)})" if units(cf) else quantity
+
+
+def power_of_ten(exponent: int) -> str:
+    """As in 10⁻⁶."""
+    return "10" + str(exponent).translate(_RAISED)
+
+
+def number(value: float, digits: int = 3) -> str:
+    """To `digits` significant digits, or to the unit."""
+    return _scaled([value], digits, "{}")
+
+
+def _scaled(values: list[float], digits: int, form: str) -> str:
+    """All with the decimals, and the power of ten, of the first that is not zero."""
+    size = next((abs(v) for v in values if v and math.isfinite(v)), 0)
+    if not size:
+        return form.format(*(f"{v:g}" for v in values))
+    exponent = int(f"{size:.{digits - 1}e}".partition("e")[2])
+    power = 0 if -3 <= exponent < 6 else exponent
+    decimals = max(digits - 1 - exponent + power, 0)
+    texts = (f"{v / 10.0**power:z.{decimals}f}".replace("-", "−") for v in values)
+    return form.format(*(f"{text}×{power_of_ten(power)}" if power else text for text in texts))
+
+
+def shown(cell: Cell) -> str:
+    """A table's cell, or a number in a sentence."""
+    if isinstance(cell, Value):
+        if cell.value is None and cell.upper is not None:
+            return f"<\xa0{number(cell.upper)}"
+        if cell.value is None:
+            return "–" if cell.lower is None else f">\xa0{number(cell.lower)}"
+        if cell.lower is None or cell.upper is None:
+            return number(cell.value)
+        return _scaled([cell.value, cell.lower, cell.upper], 3, "{} ({}\xa0to\xa0{})")
+    if isinstance(cell, float):
+        return number(cell) if math.isfinite(cell) else "–"
+    return "–" if cell is None else str(cell)
+
+
+def size_range(lower_nm: float, upper_nm: float) -> str:
+    """As in 50–100."""
+    return "–".join(f"{d:.0f}" if d >= 100 else f"{d:.3g}" for d in (lower_nm, upper_nm))
+
+
+def flag_words(names: Iterable[str]) -> str:
+    """Quality flags, for a reader."""
+    return ", ".join(name.replace("_", " ") for name in names)
+
+
+def remarks(*parts: str | None) -> str:
+    """Those that there are, as sentences."""
+    return " ".join(f"{p[0].upper()}{p[1:].rstrip('.')}." for p in dict.fromkeys(parts) if p)
+
+
+def flagged(names: Iterable[str]) -> str | None:
+    """A remark about flags, if there are any."""
+    words = flag_words(names)
+    return f"Flags: {words}" if words else None
+
+
+def model_name(key: str) -> str:
+    """The name of a partition model."""
+    return _MODELS.get(key, key.capitalize())

@@ -1,0 +1,134 @@
+"""Size distributions against time, in colour."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from matplotlib.colors import LogNorm
+
+from daq.core.flags import flag_names
+from daq.core.stream import DNDLOGDP
+from daq.physics.air import Array
+from daq.presentation import drawing
+from daq.presentation.content import Plate, Section
+from daq.presentation.formatting import flag_words, size_range
+from daq.presentation.plotting import label_log, log_ticks, minor_ticks
+from daq.processors.concentration import size_bins
+from daq.report.run import ReportedRun
+from daq.report.survey import COLUMNS, column_of, read_rows
+from daq.report.timeline import Timeline, days
+from daq.storage.table import flags_name
+
+_ROWS = 500
+_DECADES = 4
+_DIAMETERS = {"mobility": "Mobility diameter", "merged": "Mobility diameter"}
+
+
+@dataclass
+class Raster:
+    """dN/dlog Dp by size and step of time, NaN where nothing valid was measured."""
+
+    values: Array = field(default_factory=lambda: np.full((_ROWS, COLUMNS), np.nan))
+    totals: Array = field(default_factory=lambda: np.full(COLUMNS, -np.inf))
+    scans: int = 0
+    flags: int = 0
+
+
+def rasterise(run: ReportedRun, stream: str) -> tuple[tuple[float, float], dict[str, Raster]]:
+    """The range of sizes in nm, and a raster for each point. A step shows its fullest scan."""
+    segments = {piece.extent.number: piece for piece in run.snapshot.pieces[stream]}
+    described = [piece.segment().stream for piece in segments.values()]
+    edges = np.concatenate([size_bins(s)[1] for s in described if s.channel(DNDLOGDP.name)])
+    sizes = np.geomspace(edges.min(), edges.max(), 2 * _ROWS + 1)[1::2]
+    dilution = run.source.context.dilution(stream)
+    rasters: dict[str, Raster] = {}
+    span = run.particle_span
+    for rows in read_rows(run.snapshot, stream):
+        columns = rows.table.columns
+        if DNDLOGDP.name not in columns:
+            continue
+        bounds = size_bins(rows.table.segment.stream)[1]
+        bins = np.searchsorted(bounds[:, 0], sizes, "right") - 1
+        measured = (bins >= 0) & (sizes <= bounds[bins, 1] * 1.005)
+        totals = np.nansum(columns[DNDLOGDP.name], axis=1)
+        first = column_of(columns["time"], span)
+        last = np.maximum(column_of(rows.end, span), first + 1)
+        shown = rows.valid(DNDLOGDP.name) & (rows.end >= span.start)
+        for point, own in rows.points().items():
+            if not len(good := np.flatnonzero(own & shown)):
+                continue
+            raster = rasters[point] = rasters.get(point) or Raster()
+            raster.scans += len(good)
+            raster.flags |= int(np.bitwise_or.reduce(columns[flags_name(DNDLOGDP.name)][good]))
+            best = np.full(COLUMNS, -1)
+            for row in good[np.argsort(totals[good])].tolist():
+                best[first[row] : last[row]] = row
+            steps = np.flatnonzero((best >= 0) & (totals[best] > raster.totals))
+            scans = columns[DNDLOGDP.name][best[steps]][:, bins] * dilution
+            raster.values[:, steps] = np.where(measured, scans, np.nan).T
+            raster.totals[steps] = totals[best[steps]]
+    return (float(edges.min()) * 1e9, float(edges.max()) * 1e9), rasters
+
+
+def size_distributions(run: ReportedRun) -> Section:
+    """Those that were measured or merged, not those that a model or a mean has changed."""
+    section = Section("Size distributions")
+    for name in run.source.distributions():
+        stream = run.streams[name]
+        if "diameter_type" in stream.attributes or not stream.inputs:
+            limits, rasters = rasterise(run, name)
+            if rasters:
+                section.blocks.append(_figure(run, name, limits, rasters))
+            else:
+                section.warnings.append(f"{name} has no valid scan.")
+    return section
+
+
+def _figure(
+    run: ReportedRun, name: str, limits: tuple[float, float], rasters: dict[str, Raster]
+) -> Plate:
+    values = np.concatenate([r.values[r.values > 0] for r in rasters.values()])
+    top = float(values.max()) if len(values) else 1.0
+    least = float(np.quantile(values[::7], 0.02)) if len(values) else 0.0
+    norm = LogNorm(bottom := min(max(least, top / 10**_DECADES), top / 10), top)
+    titles = [f"Sampling point: {point}" if point else "" for point in rasters]
+    timeline = Timeline(
+        run, run.particle_span, [50 if len(rasters) == 1 else 38] * len(rasters), titles
+    )
+    kind = str(run.streams[name].attributes.get("diameter_type"))
+    diameter = _DIAMETERS.get(kind, "Optical diameter" if kind == "optical" else "Diameter")
+    start, end = days([run.particle_span.start, run.particle_span.end])
+    lower, upper = np.log10(limits)
+    for axes, raster in zip(timeline.panels, rasters.values(), strict=True):
+        image = axes.imshow(
+            np.maximum(raster.values, bottom),
+            norm=norm,
+            cmap="viridis",
+            origin="lower",
+            aspect="auto",
+            interpolation="nearest",
+            extent=(start, end, lower, upper),
+        )
+        ticks, labels = log_ticks(*limits)
+        axes.set_yticks(np.log10(ticks), labels)
+        axes.set_yticks(np.log10(minor_ticks(*limits)), minor=True)
+        axes.set_ylabel(f"{diameter} (nm)")
+        timeline.outline_windows(axes)
+        bar = timeline.figure.colorbar(image, axes.inset_axes((1.025, 0, 0.03, 1)), extend="min")
+        label_log(bar.ax.yaxis, bottom, top, 6)
+        bar.set_label("dN/dlog Dₚ (cm⁻³)")
+    scans = sum(raster.scans for raster in rasters.values())
+    caption = (
+        f"Number size distribution of {name}: {scans} valid scans, {size_range(*limits)} nm. "
+        "Each is drawn from its start to the next, without smoothing. White means that nothing "
+        "valid was measured; the darkest colour includes all lower values and zero."
+    )
+    if scans > COLUMNS / 2:
+        caption += f" Where scans share one of the {COLUMNS} steps of time, the fullest is shown."
+    if (dilution := run.source.context.dilution(name)) != 1:
+        caption += f" Values are multiplied by the dilution factor, {dilution:g}."
+    if run.windows:
+        caption += " The bars above it, and dashed lines, mark the named windows."
+    caption += timeline.remark()
+    if flags := sorted({flag for r in rasters.values() for flag in flag_names(r.flags)}):
+        caption += f" Some scans carry warnings: {flag_words(flags)}."
+    return drawing.finish(timeline.figure, f"size-distribution-{name}", caption, run.simulated)
