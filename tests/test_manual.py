@@ -189,7 +189,7 @@ def aim_export():
 def desk(tmp_path_factory):
     """The made-up files and runs that the manual takes its reader to have."""
     home = tmp_path_factory.mktemp("desk")
-    site = (ROOT / "config/inputs/road_site.toml").read_text(encoding="utf-8")
+    site = (ROOT / "daq/examples/inputs/road_site.toml").read_text(encoding="utf-8")
     plan = site[site.index("[predictions") :]
     (home / "old-campaign").mkdir()
     for name, text in {
@@ -398,7 +398,7 @@ def test_every_page_is_linked_from_the_readme_or_a_leading_page():
 
 
 def test_pages_that_the_code_names_exist():
-    for folder in ("daq", "drivers", "simulators", "config", "benchmarks", "tests"):
+    for folder in ("daq", "drivers", "simulators", "benchmarks", "tests"):
         for path in (ROOT / folder).rglob("*"):
             if path.suffix in (".py", ".toml", ".conf", ".js", ".html"):
                 assert set(re.findall(r"docs/[\w/-]+\.md", path.read_text("utf-8"))) <= set(PAGES)

@@ -47,7 +47,7 @@ class Mosquitto:
 
 
 class ShippedMosquitto(Mosquitto):
-    """Runs config/mosquitto.conf and config/mosquitto.acl, with other paths and another port."""
+    """Runs the example mosquitto.conf and mosquitto.acl, with other paths and another port."""
 
     def _settings(self, folder):
         shipped = resources.files("daq.examples")
