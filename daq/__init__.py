@@ -10,6 +10,11 @@ from typing import TYPE_CHECKING
 from daq.core.version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from daq import ambient as ambient
+    from daq import analyze as analyze
+    from daq import physics as physics
+    from daq import testing as testing
+    from daq.analysis.findings import Findings as Findings
     from daq.cli.script import run_experiment as run_experiment
     from daq.control.experiment import Experiment as Experiment
     from daq.core.clock import Clock as Clock
@@ -44,6 +49,7 @@ if TYPE_CHECKING:
     from daq.storage.windows import Window as Window
 
 _MODULES = {
+    "analysis.findings": "Findings",
     "cli.script": "run_experiment",
     "control.experiment": "Experiment",
     "core.clock": "Clock RealClock VirtualClock",
@@ -59,15 +65,18 @@ _MODULES = {
     "storage.windows": "Window",
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
+_PACKAGES = ("ambient", "analyze", "physics", "testing")
 
 if not TYPE_CHECKING:
     __all__ = sorted(_HOMES)
 
     def __getattr__(name: str) -> object:
+        if name in _PACKAGES:
+            return importlib.import_module(f"daq.{name}")
         if name not in _HOMES:
             raise AttributeError(f"module 'daq' has no attribute {name!r}")
         found = globals()[name] = getattr(importlib.import_module(f"daq.{_HOMES[name]}"), name)
         return found
 
     def __dir__() -> list[str]:
-        return [*__all__, "__version__"]
+        return [*__all__, *_PACKAGES, "__version__"]

@@ -4,27 +4,13 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-import msgspec
 from numpy.typing import ArrayLike
 
 from daq.physics.air import Array
 from daq.physics.propagation import Uncertain, propagate
+from daq.presentation.estimate import Estimate
 
 UPPER, LOWER = 1, -1
-
-
-class Estimate(msgspec.Struct, frozen=True):
-    """A value with its standard uncertainty and 95 % interval; a limit; or only a reason.
-
-    Below the detection limit `value` is None and `upper` is the limit (`lower`, if it is the gas
-    that was not detected). A value whose uncertainty is unknown has none, and a `reason`.
-    """
-
-    value: float | None = None
-    uncertainty: float | None = None
-    lower: float | None = None
-    upper: float | None = None
-    reason: str | None = None
 
 
 @dataclass(frozen=True)
@@ -79,7 +65,7 @@ def estimate(
         return Estimate(lower=lower, reason=quantity.reason)
     if not known:
         return Estimate(number.value, reason="The uncertainty of one of its inputs is not known.")
-    return Estimate(number.value, number.uncertainty, lower, upper)
+    return Estimate(number.value, lower, upper, number.uncertainty)
 
 
 def finite(value: float | Array) -> float | None:

@@ -46,6 +46,11 @@ class Result(msgspec.Struct, kw_only=True):
     warnings: list[str]
     """Whole sentences, for people."""
 
+    @property
+    def simulated(self) -> bool:
+        """Whether anything that it rests on is simulated."""
+        return self.provenance.origin == "simulated"
+
 
 ResultT = TypeVar("ResultT", bound=Result)
 

@@ -110,10 +110,11 @@ class Source:
     def __init__(self, snapshot: Snapshot, context: Context) -> None:
         self.snapshot = snapshot
         self.context = context
+        self.zone = parse_zone(snapshot.info.timezone)
 
     def local(self, time: int | str) -> str:
         """A time as a message words it: on the run's clock, as --from and --to are."""
-        return local_time(time, parse_zone(self.snapshot.info.timezone))
+        return local_time(time, self.zone)
 
     def streams(self) -> dict[str, Stream]:
         """The latest description of each stream."""

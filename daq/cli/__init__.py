@@ -8,8 +8,7 @@ import typer
 
 from daq.cli import (
     acquire,
-    ambient,
-    analyze,
+    analyses,
     control,
     recorded,
     reporting,
@@ -59,8 +58,8 @@ for _command in (
     # For `set`, a negative value is not an option.
     _settings = {"ignore_unknown_options": _command is control.set_}
     app.command(_command.__name__.rstrip("_"), context_settings=_settings)(_command)
-app.add_typer(analyze.app, name="analyze")
-app.add_typer(ambient.app, name="ambient")
+app.add_typer(analyses.group("analyze", "Compute results from a recorded run."))
+app.add_typer(analyses.group("ambient", "Evaluate field data from roadsides and tunnels."))
 
 
 def _print_version(asked: bool) -> None:

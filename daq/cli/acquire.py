@@ -8,6 +8,7 @@ import typer
 
 from daq.cli import arguments as arg
 from daq.cli.recorded import print_summary
+from daq.core.arguments import duration_of, speed_of
 from daq.core.errors import DaqError, InputError
 
 if TYPE_CHECKING:
@@ -62,9 +63,9 @@ def run(
     rig = load_rig(config)
     plan = Plan(
         out or _default_out(rig.file.name),
-        None if duration is None else arg.duration_of(duration, "--duration"),
+        None if duration is None else duration_of(duration, "--duration"),
         simulate,
-        arg.speed_of(speed or ("max" if simulate and rig.file.procedure else "1")),
+        speed_of(speed or ("max" if simulate and rig.file.procedure else "1")),
         {"operator": operator, "sample": sample, "notes": notes},
         node=node,
     )
@@ -123,7 +124,7 @@ def demo(
         out or _default_out(f"demo-{name}"),
         None if lengths else _DEMO_DURATION,
         True,
-        arg.speed_of(speed) if speed else max(lengths, default=_DEMO_DURATION) / _DEMO_SECONDS,
+        speed_of(speed) if speed else max(lengths, default=_DEMO_DURATION) / _DEMO_SECONDS,
         witness=witness,
     )
     if RunFolder(plan.out).exists():
@@ -155,7 +156,7 @@ def replay(
     from daq.runtime.host import signals
     from daq.runtime.runs import replay as replaying
 
-    rig, factor = None if config is None else load_rig(config), arg.speed_of(speed)
+    rig, factor = None if config is None else load_rig(config), speed_of(speed)
     with console.progress() as report:
         signals.run_until_stopped(
             lambda stop: replaying.replay(run, out, rig, factor, stop, partial(report, "replaying"))

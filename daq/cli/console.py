@@ -3,7 +3,6 @@
 import contextlib
 import json
 import logging
-import re
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -12,7 +11,9 @@ from typing import Any
 
 from rich.console import Console, RenderableType
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
-from rich.table import Table
+
+from daq.presentation.text import plain as plain
+from daq.presentation.text import table_of as table_of
 
 log = logging.getLogger(__name__)
 # Users' and instruments' text is shown as it is, never as markup.
@@ -26,11 +27,6 @@ _UNITS = {
     "ug m-3": "µg/m³",
     "L min-1": "L/min",
 }
-
-
-def plain(text: object) -> str:
-    """Text without the control characters that a terminal would obey."""
-    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", str(text))
 
 
 class _Handler(logging.Handler):
@@ -61,16 +57,6 @@ def as_plain_data(result: object) -> Any:
     import msgspec
 
     return msgspec.json.decode(msgspec.json.encode(result))
-
-
-def table_of(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> Table:
-    """A table without borders."""
-    table = Table(box=None, pad_edge=False, header_style="bold")
-    for header in headers:
-        table.add_column(header, overflow="fold")
-    for row in rows:
-        table.add_row(*map(plain, row))
-    return table
 
 
 def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

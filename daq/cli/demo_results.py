@@ -12,6 +12,7 @@ from daq.analysis.collector.result import CollectorResult
 from daq.analysis.collector.table import write_collector_table
 from daq.analysis.decay.analyze import analyze_decay
 from daq.analysis.decay.result import DecayResult
+from daq.analysis.opening import open_source
 from daq.analysis.partition.analyze import analyze_partition
 from daq.analysis.partition.filter import Settings
 from daq.analysis.partition.result import PartitionResult
@@ -19,7 +20,6 @@ from daq.analysis.partition.table import LabRow, write_lab_table
 from daq.analysis.results import Result, store_result
 from daq.analysis.source import Source
 from daq.cli import console
-from daq.cli.analysing import open_source
 from daq.cli.sampling import shown
 from daq.report.build import write_report
 

@@ -5,7 +5,6 @@ from typing import Annotated
 
 import typer
 
-from daq.cli import analysing
 from daq.cli import arguments as arg
 
 
@@ -17,14 +16,15 @@ def report(
         Path | None,
         typer.Option(metavar="FOLDER", help="Default: RUN/report. Several runs need one."),
     ] = None,
-    config: analysing.OtherConfig = None,
+    config: arg.OtherConfig = None,
     as_json: arg.Json = False,
 ) -> None:
     """Write one HTML page, with its figures as SVG and its tables as CSV."""
+    from daq.analysis.opening import open_source
     from daq.cli import console
     from daq.report.build import write_report
 
-    made = write_report([analysing.open_source(run, config) for run in runs], out)
+    made = write_report([open_source(run, config) for run in runs], out)
     if as_json:
         console.print_json(
             {

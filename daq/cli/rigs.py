@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from daq.cli import arguments as arg
+from daq.core.arguments import new_file
 from daq.core.errors import InputError
 
 
@@ -19,7 +20,7 @@ def init(
     from daq.rig.examples import example_rig
 
     text, path = example_rig(example).text, out or Path("rig.toml")
-    with arg.new_file(path, "--out") as file:
+    with new_file(path, "--out") as file:
         file.write(text)
     print(f"Wrote {path}. Try it with: daq run {path} --simulate")
 
@@ -145,7 +146,7 @@ def probe(
     from daq.runtime.polling import probe as probing
 
     record = probing.plan_probe(driver, address, option or [], setup)
-    with contextlib.nullcontext() if trace is None else arg.new_file(trace, "--trace") as file:
+    with contextlib.nullcontext() if trace is None else new_file(trace, "--trace") as file:
         tasks.run(probing.probe(record))
         if file is not None:
             file.write(record.encode().decode())
@@ -177,8 +178,8 @@ def simulate(
 
     from daq.core import plugins
     from daq.core.clock import RealClock
+    from daq.rig.simulators import bench_class
     from daq.runtime.host import signals
-    from daq.runtime.polling.simulation import bench_class
 
     async def serve(stop: asyncio.Event) -> None:
         laboratory = bench_class()

@@ -3,9 +3,9 @@
 import os
 from pathlib import Path
 
-from daq.cli import arguments as arg
 from daq.cli.acquire import acquire_and_show
 from daq.cli.console import start_logging
+from daq.core.arguments import speed_of
 from daq.core.errors import DaqError, InputError
 from daq.rig.config import load_rig
 from daq.runtime.live import Plan
@@ -30,7 +30,7 @@ def run_experiment(
     if speed is not None and not simulate:
         raise InputError("speed needs simulate=True: real instruments run in real time.")
     start_logging()
-    factor = None if speed is None else arg.speed_of(str(speed))
+    factor = None if speed is None else speed_of(str(speed))
     plan = Plan(Path(out), simulate=simulate, speed=factor, script=procedure)
     if failure := acquire_and_show(load_rig(Path(config)), plan):
         raise DaqError(failure)

@@ -11,14 +11,14 @@ from daq.bus.messages import Status
 from daq.cli.console import errors, plain, quantity, table_of
 from daq.core.times import SECOND, format_duration, to_datetime
 from daq.core.zones import parse_zone
-from daq.runtime.node.operator_api import Panel, State
+from daq.runtime.node.operator_api import OperatorApi, State
 from daq.storage.folder import RunInfo
 
 log = logging.getLogger(__name__)
 _SHOWN_VALUES = 2
 
 
-async def show(panel: Panel) -> None:
+async def show(panel: OperatorApi) -> None:
     """Until cancelled."""
     if not errors.is_terminal:
         pause = 10.0

@@ -5,9 +5,9 @@ from typing import Annotated, Literal
 
 import typer
 
-from daq.cli import analysing
 from daq.cli import arguments as arg
 from daq.cli.recorded import print_summary
+from daq.core.arguments import duration_of
 from daq.core.errors import InputError
 
 
@@ -88,8 +88,8 @@ def export(
         list[str] | None,
         typer.Option(metavar="STREAM[.CHANNEL]", help="May be repeated. Default: all."),
     ] = None,
-    start: analysing.From = None,
-    end: analysing.To = None,
+    start: arg.From = None,
+    end: arg.To = None,
     grid: Annotated[
         str | None,
         typer.Option(metavar="DURATION", help="Means on one time grid, as in 5min, with coverage."),
@@ -111,7 +111,7 @@ def export(
 
     snapshot = Snapshot(run)
     first, last = parse_period(start, end, snapshot, RealClock().now())
-    step = None if grid is None else arg.duration_of(grid, "--grid")
+    step = None if grid is None else duration_of(grid, "--grid")
     plan = Plan.of(
         snapshot, stream or [], first, last, step, parse_zone(tz or snapshot.info.timezone)
     )

@@ -1,26 +1,18 @@
-"""What a report is made of, before it is a page or a set of files."""
+"""What results are shown as, before that is text, a page, a file or a DataFrame."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from daq.presentation.estimate import Estimate
+
+if TYPE_CHECKING:
+    from daq.presentation.drawing import JournalFigure
 
 
-@dataclass(frozen=True)
-class Value:
-    """A number with its 95 % interval. Without `value`, an end that is given is a limit."""
-
-    value: float | None = None
-    lower: float | None = None
-    upper: float | None = None
-
-    @classmethod
-    def of(cls, value: float | None, interval: tuple[float, float] | None) -> "Value":
-        """Without a value, the interval's upper end is a limit."""
-        if interval is None:
-            return cls(value)
-        return cls(upper=interval[1]) if value is None else cls(value, *interval)
-
-
-Cell = str | int | float | Value | None
+Cell = str | int | float | Estimate | None
 
 
 @dataclass(frozen=True)
@@ -29,14 +21,19 @@ class Plate:
 
     name: str
     caption: str
-    svg: str
+    figure: "JournalFigure"
     width_mm: float
     simulated: bool
+
+    @cached_property
+    def svg(self) -> str:
+        """The figure as SVG, whose text stays editable."""
+        return self.figure.to_svg()
 
 
 @dataclass(frozen=True)
 class Table:
-    """A column of `Value` is one column on the page, and three in the file."""
+    """A column of `Estimate` is one column on the page, and three in the file."""
 
     name: str
     caption: str
@@ -45,17 +42,42 @@ class Table:
     simulated: bool
     folded: bool = False
     """The page shows it on a click."""
+    keys: int = 1
+    """How many of the first columns say which row it is."""
 
     def without_empty_columns(self) -> "Table":
         """For the page. The file keeps them, so that its columns are always the same."""
         filled = [
             index
             for index in range(len(self.header))
-            if any(row[index] not in (None, "", Value()) for row in self.rows)
+            if not all(_is_empty(row[index]) for row in self.rows)
         ]
         header = [self.header[index] for index in filled]
         rows = [[row[index] for index in filled] for row in self.rows]
-        return Table(self.name, self.caption, header, rows, self.simulated, self.folded)
+        return replace(
+            self, header=header, rows=rows, keys=sum(index < self.keys for index in filled)
+        )
+
+    def columns(self) -> list[tuple[str, list[str | int | float | None]]]:
+        """Give each column with every digit. An interval is two more; a limit is one of them."""
+        found: list[tuple[str, list[str | int | float | None]]] = []
+        for index, name in enumerate(self.header):
+            cells = [row[index] for row in self.rows]
+            if not any(isinstance(cell, Estimate) for cell in cells):
+                found.append((name, [cell for cell in cells if not isinstance(cell, Estimate)]))
+                continue
+            triples = [c.numbers if isinstance(c, Estimate) else (c, None, None) for c in cells]
+            for place, suffix in enumerate(("", ", lower", ", upper")):
+                found.append((name + suffix, [triple[place] for triple in triples]))
+        if self.simulated:
+            found.append(("Data", ["simulated"] * len(self.rows)))
+        return found
+
+
+def _is_empty(cell: Cell) -> bool:
+    if isinstance(cell, Estimate):
+        return cell.is_empty
+    return cell in (None, "") or (isinstance(cell, float) and math.isnan(cell))
 
 
 @dataclass(frozen=True)
@@ -87,7 +109,7 @@ Block = str | Plate | Table | Facts | Listing | Warnings
 
 @dataclass
 class Section:
-    """One without blocks is left out."""
+    """One without blocks is left out. Each of the `warnings` is a sentence that stands alone."""
 
     title: str
     blocks: list[Block] = field(default_factory=list)

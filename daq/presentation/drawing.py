@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from daq.presentation.content import Plate
-from daq.presentation.formatting import printable
+from daq.presentation.formatting import LOWERED, ON_THE_LINE, RAISED, printable
 
 ONE_COLUMN, TWO_COLUMNS = 85.0, 175.0
 INCH = 25.4
@@ -64,9 +64,7 @@ _STYLE = {
         }.items()
     },
 }
-RAISED, _LOWERED = "⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "₂ₓₚ"
-ON_THE_LINE = str.maketrans(RAISED + _LOWERED, "−01234567892xp")
-_SCRIPT = re.compile(f"([{RAISED}]+|[{_LOWERED}]+)([^{RAISED}{_LOWERED}]*)")
+_SCRIPT = re.compile(f"([{RAISED}]+|[{LOWERED}]+)([^{RAISED}{LOWERED}]*)")
 
 
 @contextlib.contextmanager
@@ -78,11 +76,31 @@ def journal_style() -> Iterator[None]:
         yield
 
 
+class JournalFigure(Figure):
+    """A matplotlib Figure that keeps its look wherever it is saved, and shows in a notebook."""
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        """Save it, as `Figure.savefig` does."""
+        with journal_style():
+            super().savefig(*arguments, **{"dpi": 300, **options})
+
+    def to_svg(self) -> str:
+        """Give it as SVG, with real superscripts."""
+        text = io.StringIO()
+        self.savefig(text, format="svg", metadata={"Date": None, "Creator": "chamber-daq"})
+        return re.sub(r"(<text [^>]*>)([^<]+)", _shift_scripts, printable(text.getvalue()))
+
+    def _repr_png_(self) -> bytes:
+        image = io.BytesIO()
+        self.savefig(image, format="png", dpi=150)
+        return image.getvalue()
+
+
 def panels(
     width: float, height: float, rows: int = 1, columns: int = 1
-) -> tuple[Figure, list[Axes]]:
+) -> tuple[JournalFigure, list[Axes]]:
     """A grid whose margins adapt to its labels and legends."""
-    figure = Figure(figsize=(width / INCH, height / INCH), layout="constrained")
+    figure = JournalFigure(figsize=(width / INCH, height / INCH), layout="constrained")
     return figure, list(figure.subplots(rows, columns, squeeze=False).flat)
 
 
@@ -109,17 +127,14 @@ def legend_below(figure: Figure, axes: Axes, columns: int = 2) -> None:
         figure.set_figheight(figure.get_figheight() + 3.3 * -(-len(handles) // columns) / INCH)
 
 
-def finish(figure: Figure, name: str, caption: str, simulated: bool) -> Plate:
-    """Draw it, with the label that simulated data must carry."""
+def finish(figure: JournalFigure, name: str, caption: str, simulated: bool) -> Plate:
+    """Name a figure, and give it the label that simulated data must carry."""
     width, height = figure.get_size_inches() * INCH
     if simulated:
         x, y = 1 - 1.5 / width, 1 - 0.8 / height
         look = {"ha": "right", "size": 7, "weight": "bold", "color": "#B34700"}
         figure.suptitle(SIMULATED, x=x, **look, **({} if figure.get_layout_engine() else {"y": y}))
-    text = io.StringIO()
-    figure.savefig(text, format="svg", dpi=300, metadata={"Date": None, "Creator": "chamber-daq"})
-    svg = re.sub(r"(<text [^>]*>)([^<]+)", _shift_scripts, printable(text.getvalue()))
-    return Plate(name, caption, svg, float(width), simulated)
+    return Plate(name, caption, figure, float(width), simulated)
 
 
 def _shift_scripts(text: re.Match[str]) -> str:

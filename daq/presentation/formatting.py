@@ -4,9 +4,15 @@ import math
 import re
 from collections.abc import Iterable
 
-from daq.presentation.content import Cell, Value
+from daq.presentation.content import Cell
+from daq.presentation.estimate import Estimate
 
+DIAMETER = "Particle diameter (nm)"
+VELOCITY = "Deposition velocity (m s⁻¹)"
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+RAISED, LOWERED = "⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "₂ₓₚ"
+ON_THE_LINE = str.maketrans(RAISED + LOWERED, "−01234567892xp")
+_PLAIN = str.maketrans(f"{RAISED}{LOWERED}−–\xa0", "-01234567892xp-- ")
 _SYMBOLS = {"1": "", "degC": "°C", "um": "µm", "ug": "µg"}
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 _MODELS = {
@@ -68,17 +74,36 @@ def _scaled(values: list[float], digits: int, form: str) -> str:
 
 def shown(cell: Cell) -> str:
     """A table's cell, or a number in a sentence."""
-    if isinstance(cell, Value):
-        if cell.value is None and cell.upper is not None:
-            return f"<\xa0{number(cell.upper)}"
-        if cell.value is None:
-            return "–" if cell.lower is None else f">\xa0{number(cell.lower)}"
-        if cell.lower is None or cell.upper is None:
-            return number(cell.value)
-        return _scaled([cell.value, cell.lower, cell.upper], 3, "{} ({}\xa0to\xa0{})")
+    if isinstance(cell, Estimate):
+        value, lower, upper = cell.numbers
+        if value is None and upper is not None:
+            return f"<\xa0{number(upper)}"
+        if value is None:
+            return "–" if lower is None else f">\xa0{number(lower)}"
+        if lower is None or upper is None or lower == upper:
+            return number(value)
+        return _scaled([value, lower, upper], _digits(value, upper - lower), "{} ({}\xa0to\xa0{})")
     if isinstance(cell, float):
         return number(cell) if math.isfinite(cell) else "–"
     return "–" if cell is None else str(cell)
+
+
+def _digits(value: float, width: float) -> int:
+    """Three, or up to six if a narrow interval would otherwise round to its own value."""
+    if not 0 < width < abs(value) < math.inf:
+        return 3
+    needed = math.floor(math.log10(abs(value))) - math.floor(math.log10(width / 2)) + 1
+    return min(max(3, needed), 6)
+
+
+def in_ascii(text: str) -> str:
+    """For a terminal, which may lack the signs: from "−2×10⁻⁶ m s⁻¹" to "-2e-6 m s-1"."""
+    return re.sub("×10(?=[⁻⁰¹²³⁴⁵⁶⁷⁸⁹])", "e", text).translate(_PLAIN)
+
+
+def counted(count: int, noun: str) -> str:
+    """As in "1 hour" and "1,200 hours"."""
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def size_range(lower_nm: float, upper_nm: float) -> str:

@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import NullFormatter
 
-from daq.presentation.content import Value
+from daq.presentation.estimate import Estimate
 from daq.presentation.formatting import power_of_ten
 
-Point = tuple[Value, Value]
+Point = tuple[Estimate, Estimate]
 _ARROW_PT = 11
 
 
@@ -63,7 +63,7 @@ def log_limits(
     return max(min(positive), max(positive) / 10**decades) / margin, max(positive) * margin
 
 
-def reach(values: Iterable[Value]) -> list[float]:
+def reach(values: Iterable[Estimate]) -> list[float]:
     """What a logarithmic axis must hold: each value, most of its bar, a limit's arrow."""
     ends: list[float | None] = []
     for v in values:
@@ -76,7 +76,7 @@ def reach(values: Iterable[Value]) -> list[float]:
 
 def drawable(points: Iterable[Point]) -> list[Point]:
     """Those with a place on the x axis, and a value or a limit."""
-    return [(x, y) for x, y in points if x.value is not None and y != Value()]
+    return [(x, y) for x, y in points if x.value is not None and not y.is_empty]
 
 
 def draw_points(

@@ -4,11 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from daq.analysis.collector.figures import collectors
-from daq.analysis.decay.figures import decays
-from daq.analysis.partition.figures import measured_partition
 from daq.analysis.source import Source
-from daq.analysis.transmission import figures as chamber
 from daq.core.errors import InputError
 from daq.presentation.content import Chapter, Plate, Section, Table, Warnings
 from daq.presentation.drawing import journal_style
@@ -16,6 +12,7 @@ from daq.report.files import csv_bytes, publish
 from daq.report.page import Page
 from daq.report.run import ReportedRun
 from daq.report.sections import readings
+from daq.report.sections.analyses import analyses
 from daq.report.sections.comparison import comparison
 from daq.report.sections.events import events_and_gaps
 from daq.report.sections.heat_map import size_distributions
@@ -97,8 +94,6 @@ def _simulated(runs: Sequence[ReportedRun], any_result: bool) -> str:
 
 def _chapter(run: ReportedRun, runs: list[ReportedRun]) -> Chapter:
     index = runs.index(run)
-    # One analysis of several runs is stored with each of them.
-    shown_before = any(run.partition == other.partition for other in runs[:index])
     sections = [
         overview(run),
         size_distributions(run),
@@ -106,12 +101,8 @@ def _chapter(run: ReportedRun, runs: list[ReportedRun]) -> Chapter:
         readings.conditions(run),
         readings.nitrogen_oxides(run),
         events_and_gaps(run),
-        decays(run),
-        collectors(run),
         live_partition(run),
-        measured_partition(None if shown_before else run.partition),
-        chamber.effective_density(run),
-        chamber.transmission(run),
+        *analyses(run, runs[:index]),
         methods(run),
     ]
     warnings: dict[str, str] = {}

@@ -10,7 +10,7 @@ import msgspec
 
 from daq.core.errors import InputError
 from daq.formats import table_writer
-from daq.presentation.content import Table, Value
+from daq.presentation.content import Table
 from daq.storage.durable import replacing
 
 MANIFEST = "report-files.json"
@@ -24,19 +24,8 @@ class _Manifest(msgspec.Struct):
 
 
 def csv_bytes(table: Table) -> bytes:
-    """With every digit. An interval is two more columns; a limit is one of them alone."""
-    columns: list[list[table_writer.Cell]] = []
-    for index, name in enumerate(table.header):
-        cells = [row[index] for row in table.rows]
-        if values := [cell for cell in cells if isinstance(cell, Value)]:
-            columns.append([name, *(v.value for v in values)])
-            columns.append([f"{name}, lower", *(v.lower for v in values)])
-            columns.append([f"{name}, upper", *(v.upper for v in values)])
-        else:
-            columns.append([name, *(cell for cell in cells if not isinstance(cell, Value))])
-    if table.simulated:
-        columns.append(["Data", *["simulated"] * len(table.rows)])
-    header, *rows = zip(*columns, strict=True)
+    """A table as a CSV file, with every digit."""
+    header, *rows = zip(*((name, *cells) for name, cells in table.columns()), strict=True)
     with tempfile.TemporaryDirectory() as folder:
         table_writer.write_table(path := Path(folder, "table.csv"), list(map(str, header)), rows)
         return path.read_bytes()

@@ -7,13 +7,12 @@ from daq.analysis.decay.analyze import analyze_decay
 from daq.analysis.decay.result import DecayResult
 from daq.analysis.density.result import DensityResult
 from daq.analysis.partition.result import PartitionResult
+from daq.analysis.registry import ANALYSES
 from daq.analysis.results import Result, ResultT, latest_result
 from daq.analysis.source import Period, Source
-from daq.analysis.transmission.result import TransmissionResult
 from daq.core.errors import InputError
 from daq.core.events import EVENTS
 from daq.core.times import SECOND, iso
-from daq.core.zones import parse_zone
 from daq.report.survey import Survey, Trace, survey
 from daq.storage.windows import read_windows
 
@@ -28,7 +27,7 @@ class ReportedRun:
         self.source, self.label = source, label
         self.snapshot, self.info = source.snapshot, source.snapshot.info
         self.simulated = self.info.origin == "simulated"
-        self.zone = parse_zone(self.info.timezone)
+        self.zone = source.zone
         if self.snapshot.span() is None and self.snapshot.problems:
             raise InputError(self.snapshot.problems[0])
         self.whole = source.whole()
@@ -36,26 +35,26 @@ class ReportedRun:
         """Of the time axes."""
         self.streams = {n: s for n, s in source.streams().items() if n != EVENTS.name}
         self.warnings = list(self.snapshot.problems)
-        self.results: dict[str, Result] = {}
-        stored_decay = self._stored("decay", DecayResult)
-        self.decay_is_stored = stored_decay is not None
-        self.decay = stored_decay or self._search_decay()
-        self.collector = self._stored("collector", CollectorResult)
-        self.partition = self._stored("partition", PartitionResult)
-        self.density = self._stored("density", DensityResult)
-        self.transmission = self._stored("transmission", TransmissionResult)
+        stored = {name: self._stored(name) for name in ANALYSES}
+        self.stored = [name for name, result in stored.items() if result is not None]
+        stored["decay"] = stored["decay"] or self._search_decay()
+        self.results = {name: result for name, result in stored.items() if result is not None}
         self.warnings += self._results_of_a_part()
+
+    def result(self, kind: type[ResultT]) -> ResultT | None:
+        """Give the run's result of one class, if it has one."""
+        return next((one for one in self.results.values() if isinstance(one, kind)), None)
 
     def _results_of_a_part(self) -> list[str]:
         """A stored result may be of a window that has been resumed since, or of one part of it."""
         used: list[tuple[str, str, str, str]] = []
-        if self.density and self.density.window:
-            used.append(("density", self.density.window, self.density.start, self.density.end))
-        if self.partition:
-            own = [f for f in self.partition.filters if f.run_id == self.info.id]
+        if (density := self.result(DensityResult)) and density.window:
+            used.append(("density", density.window, density.start, density.end))
+        if partition := self.result(PartitionResult):
+            own = [f for f in partition.filters if f.run_id == self.info.id]
             used += [("partition", f.window, f.start, f.end) for f in own]
-        if self.collector:
-            spans = [span for site in self.collector.sites for span in site.windows if span.name]
+        if collector := self.result(CollectorResult):
+            spans = [span for site in collector.sites for span in site.windows if span.name]
             used += [("collector", span.name, span.start, span.end) for span in spans]
         warnings = [
             f"The {analysis} result covers only a part of the interrupted window {window.name}. "
@@ -67,15 +66,17 @@ class ReportedRun:
         ]
         return list(dict.fromkeys(warnings))
 
-    def _stored(self, analysis: str, kind: type[ResultT]) -> ResultT | None:
+    def _stored(self, analysis: str) -> Result | None:
+        kind = getattr(ANALYSES[analysis].module("tables"), "RESULT", None)
+        if kind is None:
+            return None
         try:
-            result = latest_result(self.snapshot.path, analysis, kind)
+            result: Result | None = latest_result(self.snapshot.path, analysis, kind)
         except InputError as error:
             self.warnings.append(f"A result is left out: {error}")
             return None
         if result is None:
             return None
-        self.results[analysis] = result
         context = self.source.context.model_dump(mode="json", exclude_defaults=True)
         if result.provenance.run == self.info.id and result.provenance.context != context:
             self.warnings.append(
@@ -97,7 +98,6 @@ class ReportedRun:
             return None
         if not any(decay.reason is None for decay in result.decays):
             return None
-        self.results["decay"] = result
         return result
 
     @cached_property
@@ -129,8 +129,5 @@ class ReportedRun:
         return Period(start, self.span.end) if long else self.span
 
     def local(self, time: int | str) -> str:
-        """On the run's clock. A stored result may have been edited, so its text may be no time."""
-        try:
-            return self.source.local(time)
-        except ValueError:
-            return str(time)
+        """Give a time on the run's clock."""
+        return self.source.local(time)

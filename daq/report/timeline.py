@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 from matplotlib import dates
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from daq.analysis.source import Period
 from daq.core.times import DAY, SECOND, format_duration, to_datetime
 from daq.physics.air import Array
-from daq.presentation.drawing import INCH, TWO_COLUMNS, colour, letter
+from daq.presentation.drawing import INCH, TWO_COLUMNS, JournalFigure, colour, letter
 from daq.presentation.formatting import short
 from daq.report.run import ReportedRun
 
@@ -71,7 +70,7 @@ class Timeline:
         strip = _LANE * len(lanes)
         self._height = _TOP + 2 * run.simulated + strip + sum(heights) + _BOTTOM
         self._height += above * len(heights)
-        self.figure = Figure(figsize=(TWO_COLUMNS / INCH, self._height / INCH))
+        self.figure = JournalFigure(figsize=(TWO_COLUMNS / INCH, self._height / INCH))
         top = self._height - _TOP - 2 * run.simulated
         if lanes:
             self._draw_strip(self._place(top - strip, strip), lanes)

@@ -11,11 +11,10 @@ from daq.core.driver import Identity
 from daq.core.errors import InputError, suggest
 from daq.processors.catalogue import Catalogue
 from daq.rig.config import Rig
-from daq.rig.instruments import Instrument
+from daq.rig.instruments import Instrument, describe
+from daq.rig.lineage import Lineage
+from daq.rig.simulators import check_simulation
 from daq.rig.topology import Nodes
-from daq.runtime.node.live_readings import Lineage
-from daq.runtime.polling.poller import describe
-from daq.runtime.polling.simulation import check_simulation
 
 _BETWEEN_NODES = 2.0  # s; another node sends its latest value once a second
 

@@ -14,10 +14,11 @@ from daq.control.limits import Limits, check_limits
 from daq.control.switching import Switching
 from daq.core import plugins
 from daq.core.clock import Clock, RealClock
-from daq.core.driver import Driver
+from daq.core.driver import Driver, Identity
 from daq.core.errors import InputError, suggest
 from daq.core.link import LineSettings, Link
 from daq.core.options import Name, Options, PositiveDuration, parse_options
+from daq.core.reading import storable_text
 from daq.core.stream import POINT, Stream
 from daq.links.address import Address, parse_address
 from daq.links.line import Line, LineLink
@@ -110,6 +111,14 @@ class Instrument:
     def unconnected(self) -> Driver:
         """A driver that will never talk, to ask what it declares."""
         return self.make_driver(_no_link, RealClock())
+
+
+def describe(instrument: Instrument, driver: Driver, identity: Identity) -> Stream:
+    """The stream of a driver that has been set up."""
+    known = {key: storable_text(value) for key, value in vars(identity).items() if value}
+    attributes = {"driver": instrument.driver_name, **known, **driver.attributes}
+    channels = (*driver.channels, *((POINT,) if instrument.switching else ()))
+    return Stream(instrument.stream, channels, tuple(driver.axes), attributes)
 
 
 def _no_link(instrument: Instrument) -> Link:

@@ -19,22 +19,23 @@ from daq.core.times import SECOND
 from daq.rig.checks import check_rig
 from daq.rig.config import Rig
 from daq.rig.instruments import Instrument
+from daq.rig.simulators import check_simulation
 from daq.runtime.host.logfile import logging_to
 from daq.runtime.node.guardian.claims import Place, claiming
 from daq.runtime.node.guardian.handover import Handover
 from daq.runtime.node.guardian.link import GuardianLink, job_for, place_of, places_of
 from daq.runtime.node.notifications import Notifier
-from daq.runtime.node.operator_api import Panel
+from daq.runtime.node.operator_api import OperatorApi
 from daq.runtime.node.run import Node, Plan
 from daq.runtime.polling.connection import Connection, Wiring
-from daq.runtime.polling.simulation import check_simulation, simulated
+from daq.runtime.polling.simulation import simulated
 from daq.runtime.recording.pipeline import Pipeline
 from daq.storage.folder import Kind, RunFolder
 from daq.storage.snapshot import Snapshot
 
 __all__ = ["Plan", "acquire"]
 log = logging.getLogger(__name__)
-Display = Callable[[Panel], Coroutine[Any, Any, None]]
+Display = Callable[[OperatorApi], Coroutine[Any, Any, None]]
 """Shows a run until it is cancelled."""
 
 
@@ -128,7 +129,7 @@ def _notifier(rig: Rig, resumed: bool) -> Notifier:
         return mute
 
 
-async def _shown(display: Display, panel: Panel) -> None:
+async def _shown(display: Display, panel: OperatorApi) -> None:
     """A display that breaks must not end the experiment."""
     try:
         await display(panel)

@@ -14,7 +14,7 @@ from daq.core.flags import Flag
 from daq.core.reading import Reading
 from daq.core.times import SECOND
 from daq.rig.instruments import Instrument, parse_instrument
-from daq.runtime.polling.simulation import bench_class
+from daq.rig.simulators import bench_class
 from daq.testing.hurried import HurriedLoop
 from daq.testing.safe_values import check_safe_values
 from daq.testing.script import START

@@ -12,9 +12,10 @@ from daq.core.clock import RealClock
 from daq.core.driver import Driver
 from daq.core.times import micros
 from daq.rig.instruments import Instrument
+from daq.rig.simulators import bench_class
 from daq.runtime.node.safe_state import SafeWriter, setting_of
 from daq.runtime.polling.connection import Connection, Wiring
-from daq.runtime.polling.simulation import bench_class, on_bench
+from daq.runtime.polling.simulation import on_bench
 from daq.testing.script import START
 
 

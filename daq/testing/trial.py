@@ -15,9 +15,10 @@ from daq.core.reading import Reading
 from daq.core.stream import Stream
 from daq.core.times import DAY
 from daq.rig.instruments import Instrument
+from daq.rig.simulators import bench_class
 from daq.runtime.node.restoring import Restorer, initial_values
 from daq.runtime.polling.poller import Acquisition, acquisitions_for, outputs_for
-from daq.runtime.polling.simulation import bench_class, on_bench
+from daq.runtime.polling.simulation import on_bench
 from daq.testing.script import START
 
 

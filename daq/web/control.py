@@ -5,7 +5,7 @@ import asyncio
 import msgspec
 from aiohttp import web
 
-from daq.runtime.node.operator_api import Command, Outcome, Panel
+from daq.runtime.node.operator_api import Command, OperatorApi, Outcome
 from daq.web.guard import origin_of
 
 _BODY_PATIENCE = 10.0
@@ -17,7 +17,7 @@ def answer(content: object, status: int = 200) -> web.Response:
     return web.Response(body=body, status=status, content_type="application/json")
 
 
-def control_routes(panel: Panel) -> list[web.RouteDef]:
+def control_routes(panel: OperatorApi) -> list[web.RouteDef]:
     """Neither touches a file, so both work whatever the history is doing."""
 
     async def state(_: web.Request) -> web.Response:

@@ -11,7 +11,7 @@ from aiohttp import web
 from daq.core.errors import InputError
 from daq.core.worker import Worker
 from daq.core.zones import parse_zone
-from daq.runtime.node.operator_api import Outcome, Panel
+from daq.runtime.node.operator_api import OperatorApi, Outcome
 from daq.storage.folder import RunInfo
 from daq.web.control import answer
 from daq.web.guard import Guard
@@ -46,7 +46,7 @@ def file_routes() -> list[web.RouteDef]:
 class Records:
     """Reads a run's files on one thread, for one request at a time."""
 
-    def __init__(self, path: Path, info: RunInfo, panel: Panel | None, guard: Guard) -> None:
+    def __init__(self, path: Path, info: RunInfo, panel: OperatorApi | None, guard: Guard) -> None:
         self._path = path
         self._info = info
         self._panel = panel

@@ -13,7 +13,7 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from daq.core.errors import DaqError, InputError
-from daq.runtime.node.operator_api import Outcome, Panel
+from daq.runtime.node.operator_api import OperatorApi, Outcome
 from daq.storage.folder import RunInfo
 from daq.web.browser import open_in_browser
 from daq.web.control import answer, control_routes
@@ -51,7 +51,7 @@ class Dashboard:
     def __exit__(self, *_: object) -> None:
         self._door.listener.close()
 
-    async def serve(self, panel: Panel) -> None:
+    async def serve(self, panel: OperatorApi) -> None:
         """Show a live run and take its commands, until cancelled."""
         path = access_file(panel.folder.path)
         async with self._serving(panel.folder.path, panel.info, panel):
@@ -76,7 +76,7 @@ class Dashboard:
 
     @contextlib.asynccontextmanager
     async def _serving(
-        self, run: Path, info: RunInfo, panel: Panel | None
+        self, run: Path, info: RunInfo, panel: OperatorApi | None
     ) -> AsyncIterator[Records]:
         guard = Guard(self._door)
         app = _application(guard, info.id, panel)
@@ -96,7 +96,7 @@ class Dashboard:
             open_in_browser(link)
 
 
-def _application(guard: Guard, run_id: str, panel: Panel | None) -> web.Application:
+def _application(guard: Guard, run_id: str, panel: OperatorApi | None) -> web.Application:
     @web.middleware
     async def guarded(request: web.Request, handler: Handler) -> web.StreamResponse:
         if refusal := guard.refusal(request):

@@ -4,9 +4,9 @@ from datetime import datetime, timedelta
 from pathlib import Path
 
 import pytest
+from daq.cli.ambient import app
 from typer.testing import CliRunner
 
-from daq.cli.ambient import app
 from daq.core.errors import InputError
 
 

@@ -8,9 +8,9 @@ import pytest
 from daq.analysis.collector.analyze import Settings, analyze_collector
 from daq.analysis.collector.result import CollectorResult
 from daq.analysis.collector.table import write_collector_table
+from daq.analysis.opening import open_source
 from daq.analysis.results import latest_result, store_result
 from daq.analysis.source import Period
-from daq.cli.analysing import open_source
 from daq.core.errors import InputError
 from daq.core.flags import Flag
 from daq.physics.air import Air

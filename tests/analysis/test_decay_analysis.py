@@ -5,9 +5,9 @@ import pytest
 from daq import InputError
 from daq.analysis.decay.analyze import analyze_decay
 from daq.analysis.decay.result import DecayResult
+from daq.analysis.opening import open_source, period_of
 from daq.analysis.results import latest_result
 from daq.analysis.source import Period, Source
-from daq.cli.analysing import open_source, period_of
 from daq.core.options import parse_options
 from daq.processors.context import Context
 from daq.runtime.runs.importing.importer import import_files

@@ -2,7 +2,7 @@ import pytest
 from pytest import approx
 
 from daq.analysis.density.analyze import Weighing, analyze_density
-from daq.cli.analysing import open_source
+from daq.analysis.opening import open_source
 from daq.core.errors import InputError
 from support.filters import filter_run, scan
 from support.quick import daq_json

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from daq.analysis.exposure.analyze import analyze_exposure
 from daq.analysis.exposure.measured import from_run
 from daq.analysis.exposure.plan import parse_plan
+from daq.analysis.opening import open_source
 from daq.analysis.results import Provenance
-from daq.cli.analysing import open_source
 from daq.core.errors import InputError
 from daq.core.flags import Flag
 from daq.physics.partition import MODELS

@@ -9,10 +9,10 @@ from pytest import approx
 from daq import Channel, Reading, Stream
 from daq.analysis.collector.analyze import analyze_collector
 from daq.analysis.collector.table import write_collector_table
+from daq.analysis.opening import open_source
 from daq.analysis.partition.table import write_lab_table
 from daq.analysis.source import Period
 from daq.analysis.transmission.scans import supply_and_chamber
-from daq.cli.analysing import open_source
 from daq.core.events import EVENTS
 from daq.core.times import iso
 from daq.report.run import ReportedRun

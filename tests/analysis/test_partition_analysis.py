@@ -7,12 +7,12 @@ import pytest
 from pytest import approx
 
 from daq import Flag
+from daq.analysis.opening import open_source
 from daq.analysis.partition.analyze import analyze_partition
 from daq.analysis.partition.filter import Settings
 from daq.analysis.partition.result import PartitionResult
 from daq.analysis.partition.table import LabRow, template_rows, write_lab_table
 from daq.analysis.results import latest_result, store_result
-from daq.cli.analysing import open_source
 from daq.core.errors import InputError
 from support.filters import AROUND, STANDARDS, filter_run, langmuir_ug_m3, peak, scan
 from support.quick import daq

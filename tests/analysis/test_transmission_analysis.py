@@ -3,10 +3,10 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from daq import DNDLOGDP, InputError, Reading, Stream, diameter_axis
+from daq.analysis.opening import open_source
 from daq.analysis.results import latest_result
 from daq.analysis.transmission.analyze import Request, analyze_transmission
 from daq.analysis.transmission.result import TransmissionResult
-from daq.cli.analysing import open_source
 from daq.core.stream import POINT
 from daq.core.times import iso
 from daq.runtime.runs.marks import add_window

@@ -6,9 +6,9 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
+from daq.cli.analyze import app
 from typer.testing import CliRunner
 
-from daq.cli.analyze import app
 from daq.core.errors import InputError
 from support import aim
 from support.filters import filter_run

@@ -6,8 +6,7 @@ from daq import Channel, Flag, Identity, Processor, Reading, Stream
 from daq.core.reading import Batch, Tick
 from daq.processors.context import Context
 from daq.processors.engine import Engine
-from daq.rig.instruments import parse_instrument
-from daq.runtime.polling.poller import describe
+from daq.rig.instruments import describe, parse_instrument
 from support.runs import batch
 
 STREAMS = {name: Stream(name, (Channel("x"),)) for name in "ab"}

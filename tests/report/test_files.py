@@ -5,7 +5,8 @@ import csv
 import pytest
 
 from daq.core.errors import InputError
-from daq.presentation.content import Table, Value
+from daq.presentation.content import Table
+from daq.presentation.estimate import Estimate
 from daq.report.files import MANIFEST, csv_bytes, publish
 
 
@@ -29,7 +30,7 @@ def test_a_users_file_stops_it_before_anything_is_written(tmp_path, name):
 
 
 def test_a_table_keeps_digits_and_limits_and_holds_no_formula():
-    rows = [("=1+1", Value(1.23456789, 1.0, 1.5)), ("b", Value(upper=0.5))]
+    rows = [("=1+1", Estimate(1.23456789, 1.0, 1.5)), ("b", Estimate(upper=0.5))]
     content = csv_bytes(Table("t", "", ("Site", "v"), rows, simulated=True))
     assert list(csv.reader(content.decode("utf-8-sig").splitlines())) == [
         ["Site", "v", "v, lower", "v, upper", "Data"],

@@ -13,12 +13,12 @@ import pytest
 from daq import Channel, Reading, Stream
 from daq.analysis.collector.analyze import Settings, analyze_collector
 from daq.analysis.density.analyze import Weighing, analyze_density
+from daq.analysis.opening import open_source
 from daq.analysis.partition.analyze import analyze_partition
 from daq.analysis.partition.filter import Settings as PartitionSettings
 from daq.analysis.partition.table import write_lab_table
 from daq.analysis.results import store_result
 from daq.analysis.transmission.analyze import Request, analyze_transmission
-from daq.cli.analysing import open_source
 from daq.core.errors import InputError
 from daq.core.events import EVENTS, event
 from daq.core.stream import DNDLOGDP, POINT, diameter_axis

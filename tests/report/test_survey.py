@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from daq import Channel, Reading, Stream
-from daq.cli.analysing import open_source
+from daq.analysis.opening import open_source
 from daq.core.flags import Flag
 from daq.core.stream import DNDLOGDP, POINT, diameter_axis
-from daq.presentation.content import Value
+from daq.presentation.estimate import Estimate
 from daq.presentation.formatting import shown, units
 from daq.presentation.plotting import log_ticks
 from daq.report import survey
@@ -93,11 +93,11 @@ def test_the_heat_map_leaves_gaps_white_and_follows_new_bins(tmp_path):
 @pytest.mark.parametrize(
     ("cell", "text"),
     [
-        (Value(0.3371, 0.31, 0.3649), "0.337 (0.310 to 0.365)"),
-        (Value(2e-6, 5e-7, 1.2e-5), "2.00×10⁻⁶ (0.50×10⁻⁶ to 12.00×10⁻⁶)"),
-        (Value(upper=0.04), "< 0.0400"),
-        (Value(lower=0.9), "> 0.900"),
-        (Value(), "–"),
+        (Estimate(0.3371, 0.31, 0.3649), "0.337 (0.310 to 0.365)"),
+        (Estimate(2e-6, 5e-7, 1.2e-5), "2.00×10⁻⁶ (0.50×10⁻⁶ to 12.00×10⁻⁶)"),
+        (Estimate(upper=0.04), "< 0.0400"),
+        (Estimate(lower=0.9), "> 0.900"),
+        (Estimate(), "–"),
         (0.9996, "1.00"),
         (-12345.6, "−12346"),
     ],

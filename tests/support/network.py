@@ -20,7 +20,7 @@ from daq.core.reading import Batch
 from daq.core.times import SECOND
 from daq.rig.config import Rig, load_rig
 from daq.runtime.live import Display, Plan, acquire
-from daq.runtime.node.operator_api import Panel
+from daq.runtime.node.operator_api import OperatorApi
 from support.mosquitto import ShippedMosquitto
 
 T = TypeVar("T")
@@ -102,11 +102,11 @@ def write_rig(path: Path, text: str, access: Broker) -> Rig:
 
 
 @contextlib.asynccontextmanager
-async def running(rig: Rig, plan: Plan, *displays: Display) -> AsyncIterator[Panel]:
+async def running(rig: Rig, plan: Plan, *displays: Display) -> AsyncIterator[OperatorApi]:
     """What `daq run` does, until the block ends."""
     stop, panels = asyncio.Event(), []
 
-    async def grab(panel: Panel) -> None:
+    async def grab(panel: OperatorApi) -> None:
         panels.append(panel)
 
     task = asyncio.create_task(acquire(rig, plan, stop, grab, *displays))
@@ -190,7 +190,7 @@ async def outage(
         # The recorder's node starts last, and stops last.
         recorder = await stack.enter_async_context(contextlib.AsyncExitStack())
 
-        async def start(name: str, within: contextlib.AsyncExitStack) -> Panel:
+        async def start(name: str, within: contextlib.AsyncExitStack) -> OperatorApi:
             access = broker.access(port=relay.port if name == "far" else None)
             rig = write_rig(folder / f"{name}.toml", STATION.replace("INTERVAL", interval), access)
             plan = Plan(folder / name, simulate=True, speed=speed, node=name)

@@ -20,8 +20,8 @@ from daq.control import steps
 from daq.core import plugins
 from daq.rig import instruments
 from daq.rig.config import RigFile
+from daq.rig.simulators import bench_class
 from daq.runtime.node import state
-from daq.runtime.polling.simulation import bench_class
 from daq.web.control import control_routes
 from daq.web.pages import Records
 from daq_simulators.bench import Bench
@@ -42,6 +42,8 @@ def surface():
 def python_names():
     for name in daq.__all__:
         yield from described(f"daq.{name}", getattr(daq, name))
+    for name in daq.analyze.__all__:
+        yield from described(f"daq.analyze.{name}", getattr(daq.analyze, name))
     yield from (f"flag {flag.name} = {flag.value}" for flag in daq.Flag)
     for kind in (Bench, Device):
         yield from described(f"{kind.__module__}.{kind.__name__}", kind)
@@ -93,8 +95,8 @@ def commands(command=None, path="daq"):
             yield from (
                 line.replace("key", "command", 1) for line in within(f"{path} {flag}", annotation)
             )
-    for name, below in getattr(command, "commands", {}).items():
-        yield from commands(below, f"{path} {name}")
+    for name in command.list_commands(None) if hasattr(command, "commands") else ():
+        yield from commands(command.get_command(None, name), f"{path} {name}")
 
 
 def configuration():

@@ -9,6 +9,7 @@ import typer
 from daq.cli import ambient_output as out
 from daq.cli import arguments as arg
 from daq.cli import methods
+from daq.core.arguments import within
 from daq.core.errors import InputError
 
 if TYPE_CHECKING:
@@ -49,7 +50,7 @@ def apportion(
 
     if not 0 < uncertainty_percent <= 100:
         raise InputError("--uncertainty-percent: it should be above 0, and at most 100.")
-    arg.within(profile_uncertainty_percent, "--profile-uncertainty-percent", 0, 100)
+    within(profile_uncertainty_percent, "--profile-uncertainty-percent", 0, 100)
     if example:
         (data,) = out.examples(["species.csv"], data)
     if data is None:

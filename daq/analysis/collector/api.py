@@ -7,6 +7,7 @@ import typer
 
 from daq.cli import analysing
 from daq.cli import arguments as arg
+from daq.core.arguments import duration_of
 from daq.core.errors import InputError
 
 if TYPE_CHECKING:
@@ -70,7 +71,7 @@ def collector(
         point,
         analysing.period_of(source, start, end),
         analysing.edges_of(bands),
-        None if max_gap is None else arg.duration_of(max_gap, "--max-gap"),
+        None if max_gap is None else duration_of(max_gap, "--max-gap"),
         friction_velocity_m_s,
         heated_friction_velocity_m_s,
         air_temperature_c,

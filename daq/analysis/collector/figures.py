@@ -7,10 +7,18 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from daq.analysis.collector.result import CollectorResult, Curve, Site, Velocity
-from daq.analysis.decay.figures import DIAMETER, VELOCITY
 from daq.presentation import drawing
-from daq.presentation.content import Cell, Plate, Section, Table, Value
-from daq.presentation.formatting import flagged, remarks, short, shown, size_range
+from daq.presentation.content import Cell, Plate, Section, Table
+from daq.presentation.estimate import Estimate
+from daq.presentation.formatting import (
+    DIAMETER,
+    VELOCITY,
+    flagged,
+    remarks,
+    short,
+    shown,
+    size_range,
+)
 from daq.presentation.plotting import Point, draw_points, drawable, log_axis, log_limits, reach
 from daq.report.run import ReportedRun
 
@@ -22,15 +30,15 @@ _METHOD = (
 )
 
 
-def _value(entry: Velocity) -> Value:
+def _value(entry: Velocity) -> Estimate:
     if entry.upper_limit:
-        return Value(upper=entry.upper_m_s)
-    return Value(entry.velocity_m_s, entry.lower_m_s, entry.upper_m_s)
+        return Estimate(upper=entry.upper_m_s)
+    return Estimate(entry.velocity_m_s, entry.lower_m_s, entry.upper_m_s)
 
 
 def points_of(bins: Sequence[Velocity]) -> list[Point]:
     """Velocity against size."""
-    return drawable((Value(b.diameter_nm, b.lower_nm, b.upper_nm), _value(b)) for b in bins)
+    return drawable((Estimate(b.diameter_nm, b.lower_nm, b.upper_nm), _value(b)) for b in bins)
 
 
 def collectors(run: ReportedRun) -> Section:
@@ -98,7 +106,7 @@ def _sites_figure(result: CollectorResult, sites: list[Site], simulated: bool) -
     caption = f"Deposition velocity at each site (points): {_METHOD}"
     if frictions := [f for f in result.friction if f.velocity_m_s is not None]:
         given = " and ".join(
-            f"{shown(Value(f.velocity_m_s, f.lower_m_s, f.upper_m_s))} m s⁻¹ at the "
+            f"{shown(Estimate(f.velocity_m_s, f.lower_m_s, f.upper_m_s))} m s⁻¹ at the "
             f"{'heated' if f.heated else 'unheated'} sites ({'fitted' if f.fitted else 'given'})"
             for f in frictions
         )

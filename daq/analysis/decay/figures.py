@@ -1,81 +1,57 @@
-"""Loss rates and deposition velocities from decays."""
+"""The figures of decays: the fits, the loss rates and the deposition velocities."""
 
+from dataclasses import replace
+from datetime import tzinfo
 from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 
-from daq.analysis.decay.result import DecayBand, DecayPeriod, DecayResult
+from daq.analysis.decay.result import DecayPeriod, DecayResult
+from daq.analysis.decay.tables import corrected_of, size_of, total_of, velocity_of, wall_of
 from daq.presentation import drawing
-from daq.presentation.content import Cell, Plate, Section, Table, Value
-from daq.presentation.formatting import flagged, number, remarks, shown, size_range
+from daq.presentation.content import Plate
+from daq.presentation.estimate import Estimate
+from daq.presentation.formatting import (
+    DIAMETER,
+    VELOCITY,
+    flagged,
+    number,
+    remarks,
+    shown,
+    size_range,
+)
 from daq.presentation.plotting import Point, draw_points, drawable, log_axis, log_limits, reach
-from daq.report.run import ReportedRun
+from daq.presentation.times import local_time
 
-VELOCITY = "Deposition velocity (m s⁻¹)"
-DIAMETER = "Particle diameter (nm)"
 _MOST_DRAWN = 4
-_CHOSEN = {"search": "found by the search", "window": "a named window", "period": "as given"}
-
-
-def _size(band: DecayBand) -> Value:
-    return Value(band.diameter_nm, band.lower_nm, band.upper_nm)
-
-
-def _total(band: DecayBand) -> Value:
-    return Value.of(band.total_loss_rate_per_h, band.total_loss_rate_interval_per_h)
-
-
-def _corrected(band: DecayBand) -> Value:
-    return Value.of(band.corrected_loss_rate_per_h, band.corrected_loss_rate_interval_per_h)
-
-
-def _wall(band: DecayBand) -> Value:
-    """A rate whose interval reaches zero is only a limit."""
-    interval = band.wall_loss_rate_interval_per_h
-    return Value.of(band.wall_loss_rate_per_h if interval and interval[0] > 0 else None, interval)
-
-
-def _velocity(band: DecayBand) -> Value:
-    return Value.of(band.deposition_velocity_m_s, band.deposition_velocity_interval_m_s)
 
 
 def velocities(decay: DecayPeriod) -> list[Point]:
-    """Against size."""
-    return drawable((_size(band), _velocity(band)) for band in decay.bands)
+    """Give the deposition velocity against diameter."""
+    return drawable((size_of(band), velocity_of(band)) for band in decay.bands)
 
 
 def total_rates(decay: DecayPeriod) -> list[Point]:
-    """Against size."""
-    return drawable((_size(band), _total(band)) for band in decay.bands)
+    """Give the total loss rate against diameter."""
+    return drawable((size_of(band), total_of(band)) for band in decay.bands)
 
 
-def decays(run: ReportedRun) -> Section:
-    """Figures of the longest few, and tables of all."""
-    section, result = Section("Deposition from decays"), run.decay
-    if result is None:
-        return section
-    section.warnings += [*result.warnings, *filter(None, [result.reason])]
-    if not run.decay_is_stored:
-        section.blocks.append("The run stores no decay analysis, so the default one was made.")
-    fitted = [decay for decay in result.decays if total_rates(decay)]
-    drawn = sorted(fitted, key=lambda decay: -decay.scans)[:_MOST_DRAWN]
-    if len(drawn) < len(fitted):
-        section.blocks.append(f"The {len(drawn)} longest of {len(fitted)} decays are drawn.")
-    for index, decay in enumerate(result.decays, 1):
-        if decay.reason:
-            section.warnings.append(f"Decay {index}: {decay.reason}")
-        if any(decay is one for one in drawn):
-            section.blocks.append(_decay_figure(run, index, decay))
-            if velocities(decay):
-                section.blocks.append(_velocity_figure(run, result, index, decay))
-            for note in dict.fromkeys(note for band in decay.bands for note in band.notes):
-                sizes = [size_range(b.lower_nm, b.upper_nm) for b in decay.bands if note in b.notes]
-                section.warnings.append(f"Decay {index}, {', '.join(sizes)} nm: {note}")
-    if result.decays:
-        section.blocks += _tables(run, result)
-    return section
+def figures(result: DecayResult, zone: tzinfo) -> list[Plate]:
+    """Draw the longest few decays with their fits, and their deposition velocities."""
+    fitted = [(n, decay) for n, decay in enumerate(result.decays, 1) if total_rates(decay)]
+    longest = sorted(fitted, key=lambda pair: -pair[1].scans)[:_MOST_DRAWN]
+    remark = ""
+    if len(longest) < len(fitted):
+        remark = f" The {len(longest)} longest of {len(fitted)} decays are drawn."
+    plates = []
+    for index, decay in sorted(longest, key=lambda pair: pair[0]):
+        plate = _decay_figure(result, zone, index, decay)
+        plates.append(replace(plate, caption=plate.caption + remark))
+        if velocities(decay):
+            plates.append(_velocity_figure(result, index, decay))
+    return plates
 
 
 def _draw_series(axes: Axes, decay: DecayPeriod) -> None:
@@ -111,13 +87,13 @@ def _size_axis(axes: Axes, points: list[Point]) -> None:
     axes.set_xlabel(DIAMETER)
 
 
-def _decay_figure(run: ReportedRun, index: int, decay: DecayPeriod) -> Plate:
+def _decay_figure(result: DecayResult, zone: tzinfo, index: int, decay: DecayPeriod) -> Plate:
     figure, (left, right) = drawing.panels(drawing.TWO_COLUMNS, 82, columns=2)
     _draw_series(left, decay)
     total = total_rates(decay)
-    wall = drawable((_size(band), _wall(band)) for band in decay.bands)
+    wall = drawable((size_of(band), wall_of(band)) for band in decay.bands)
     rest = wall or drawable(
-        (Value(band.diameter_nm and band.diameter_nm * 1.08), _corrected(band))
+        (Estimate(band.diameter_nm and band.diameter_nm * 1.08), corrected_of(band))
         for band in decay.bands
     )
     _size_axis(right, total)
@@ -139,7 +115,8 @@ def _decay_figure(run: ReportedRun, index: int, decay: DecayPeriod) -> Plate:
             loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=columns, markerscale=scale
         )
     caption = (
-        f"Decay {index}, {run.local(decay.start)} to {run.local(decay.end)} ({decay.scans} scans). "
+        f"Decay {index}, {local_time(decay.start, zone)} to {local_time(decay.end, zone)} "
+        f"({decay.scans} scans). "
         "(a) Number concentration in each size band, with its fit. Crosses are spikes, and scans "
         "after the counts ran out; zeros and bands without a fit are not drawn. (b) First-order "
         "loss rates. Vertical bars are 95 % intervals; horizontal bars span the band. "
@@ -150,12 +127,10 @@ def _decay_figure(run: ReportedRun, index: int, decay: DecayPeriod) -> Plate:
         caption += "Open squares are moved to the right for clarity. "
     if any(y.value is None for _, y in rest):
         caption += "Arrows are upper limits."
-    return drawing.finish(figure, f"decay-{index}", caption.strip(), run.simulated)
+    return drawing.finish(figure, f"decay-{index}", caption.strip(), result.simulated)
 
 
-def _velocity_figure(
-    run: ReportedRun, result: DecayResult, index: int, decay: DecayPeriod
-) -> Plate:
+def _velocity_figure(result: DecayResult, index: int, decay: DecayPeriod) -> Plate:
     figure, (axes,) = drawing.panels(drawing.ONE_COLUMN, 66)
     points, friction = velocities(decay), decay.friction
     _size_axis(axes, points)
@@ -178,65 +153,11 @@ def _velocity_figure(
             "The line is the model of Lai and Nazaroff (2000) for smooth walls and particles of "
             f"{result.effective_density_g_cm3:.3g} g cm⁻³, at the friction velocity u* that "
             "fits these points best: "
-            f"{shown(Value.of(friction.velocity_m_s, friction.interval_m_s))} m s⁻¹. "
+            f"{shown(Estimate.of(friction.velocity_m_s, friction.interval_m_s))} m s⁻¹. "
             f"The shade spans that interval. {remarks(flagged(friction.flags))}"
         )
     else:
         caption += remarks("No friction velocity was fitted, so no model is drawn", friction.reason)
     axes.set_ylabel(VELOCITY)
     drawing.legend_below(figure, axes)
-    return drawing.finish(figure, f"deposition-velocity-{index}", caption.strip(), run.simulated)
-
-
-def _tables(run: ReportedRun, result: DecayResult) -> list[Table]:
-    periods: list[tuple[Cell, ...]] = [
-        (
-            *(index, run.local(d.start), run.local(d.end), _CHOSEN.get(d.chosen_by), d.scans),
-            *(d.air_change_per_h, d.temperature_c),
-            Value.of(d.friction.velocity_m_s, d.friction.interval_m_s),
-            d.friction.reduced_chi_square,
-            remarks(
-                d.reason,
-                "The temperature is assumed" if d.temperature_basis == "assumed" else None,
-                d.friction.reason and f"Friction velocity: {d.friction.reason}",
-                flagged(sorted({*d.flags, *d.friction.flags})),
-            ),
-        )
-        for index, d in enumerate(result.decays, 1)
-    ]
-    bands: list[tuple[Cell, ...]] = [
-        (
-            *(index, size_range(b.lower_nm, b.upper_nm), b.diameter_nm, _total(b)),
-            *(
-                b.coagulation_rate_per_h,
-                _corrected(b) if b.air_change_per_h is None else Value(),
-                _wall(b),
-                _velocity(b),
-                b.scans_used,
-            ),
-            remarks(b.reason, flagged(b.flags)),
-        )
-        for index, decay in enumerate(result.decays, 1)
-        for b in decay.bands
-    ]
-    zone = run.info.timezone
-    about = ("Decay", f"Start ({zone})", f"End ({zone})", "Period", "Scans", "Air change (h⁻¹)")
-    fit = ("Temperature (°C)", "Friction velocity (m s⁻¹)", "Reduced χ²", "Remarks")
-    rates = (
-        "Total loss (h⁻¹)",
-        "Coagulation (h⁻¹)",
-        "Air change and wall loss (h⁻¹)",
-        "Wall loss (h⁻¹)",
-        VELOCITY,
-    )
-    return [
-        Table(
-            "decay-rates",
-            "Loss rates by size, with 95 % intervals. The diameter is the band's geometric mean "
-            "over the particles that the fit saw.",
-            ("Decay", "Band (nm)", "Diameter (nm)", *rates, "Scans used", "Remarks"),
-            bands,
-            run.simulated,
-        ),
-        Table("decays", "The periods of decay.", (*about, *fit), periods, run.simulated),
-    ]
+    return drawing.finish(figure, f"deposition-velocity-{index}", caption.strip(), result.simulated)

@@ -1,9 +1,9 @@
 """What `daq analyze density` gives. It is stored as "density"."""
 
-from daq.analysis.estimates import Estimate
 from daq.analysis.filter_scans import ScansUsed
 from daq.analysis.interruptions import Interruption
 from daq.analysis.results import Result
+from daq.presentation.estimate import Estimate
 
 
 class DensityResult(Result, kw_only=True):

@@ -7,6 +7,7 @@ import typer
 
 from daq.cli import analysing, methods
 from daq.cli import arguments as arg
+from daq.core.arguments import within
 from daq.core.errors import InputError
 
 if TYPE_CHECKING:
@@ -114,7 +115,7 @@ def _sort_inputs(
             "give the gas concentration in either a file of scenarios, whose name ends in .toml, "
             "or --gas-ug-m3. --example writes such a file."
         )
-    arg.within(gas_ug_m3, "--gas-ug-m3", 0, 1e6)
+    within(gas_ug_m3, "--gas-ug-m3", 0, 1e6)
     if data and not data[0].exists():
         raise InputError(f"{data[0]} does not exist.")
     return next(iter(scenarios), None), next(iter(data), None)

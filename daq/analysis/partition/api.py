@@ -8,6 +8,7 @@ import typer
 from daq.cli import analysing, sampling
 from daq.cli import arguments as arg
 from daq.cli.sampling import shown
+from daq.core.arguments import within
 from daq.core.errors import InputError
 
 if TYPE_CHECKING:
@@ -48,8 +49,8 @@ def partition(
     from daq.analysis.partition.table import template_rows, write_lab_table
     from daq.analysis.results import store_result
 
-    arg.within(temperature_c, "--temperature-c", -70, 125)
-    arg.within(gas_ug_m3, "--gas-ug-m3", 1e-9, 1e9)
+    within(temperature_c, "--temperature-c", -70, 125)
+    within(gas_ug_m3, "--gas-ug-m3", 1e-9, 1e9)
     errors = sampling.uncertainties(air_uncertainty, particle_uncertainty)
     if template and table:
         raise InputError("give --template to write a table or --table to read one, not both.")

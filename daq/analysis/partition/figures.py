@@ -6,7 +6,8 @@ from matplotlib.axes import Axes
 from daq.analysis.partition.result import FilterResult, PartitionResult
 from daq.analysis.partition.tables import MEASURES, partition_tables, value_of
 from daq.presentation import drawing
-from daq.presentation.content import Plate, Section, Value
+from daq.presentation.content import Plate, Section
+from daq.presentation.estimate import Estimate
 from daq.presentation.formatting import number, short, shown
 from daq.presentation.plotting import Point, draw_points, drawable, log_axis, log_limits, reach
 from daq.report.sections.partition_live import FRACTION, FRACTION_LIMITS, model_look, surface_label
@@ -134,7 +135,9 @@ def _isotherm_figure(result: PartitionResult) -> Plate | None:
     filters = [result.filters[index] for index in fit.filters]
     points = drawable((value_of(f.gas_ug_m3), value_of(f.uptake_ug_m2)) for f in filters)
     figure, (axes,) = drawing.panels(drawing.ONE_COLUMN, 62)
-    _from_zero(axes, [*points, (Value(fit.gas_ug_m3[-1] / 1.1), Value())], fit.monolayer_ug_m2 or 0)
+    _from_zero(
+        axes, [*points, (Estimate(fit.gas_ug_m3[-1] / 1.1), Estimate())], fit.monolayer_ug_m2 or 0
+    )
     draw_points(axes, points, drawing.colour(0), label="measured")
     axes.plot(fit.gas_ug_m3, fit.uptake_ug_m2, "k", label="Langmuir fit")
     if fit.monolayer_ug_m2:

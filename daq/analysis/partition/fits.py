@@ -6,12 +6,13 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import fdtri
 
-from daq.analysis.estimates import Estimate, estimate, finite
+from daq.analysis.estimates import estimate, finite
 from daq.analysis.partition.filter import MEASURES, Evaluated
 from daq.analysis.partition.result import Isotherm, MeasureFit, ModelCurves
 from daq.physics import isotherm, partition
 from daq.physics.compounds import TEMPERATURE_TOLERANCE, Compound
 from daq.physics.propagation import Scatter, Uncertain, mean, own_parts, propagate
+from daq.presentation.estimate import Estimate
 from daq.processors.partition_models import MODELS
 
 _ALIKE = 1.25

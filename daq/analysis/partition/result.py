@@ -4,10 +4,10 @@ from typing import Literal
 
 import msgspec
 
-from daq.analysis.estimates import Estimate
 from daq.analysis.filter_scans import ScansUsed
 from daq.analysis.interruptions import Interruption
 from daq.analysis.results import Result
+from daq.presentation.estimate import Estimate
 
 
 class Standard(msgspec.Struct):

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from daq.analysis.estimates import Estimate
 from daq.analysis.partition.result import FilterResult, PartitionResult
-from daq.presentation.content import Cell, Table, Value
+from daq.presentation.content import Cell, Table
+from daq.presentation.estimate import Estimate
 from daq.presentation.formatting import flagged, model_name, remarks
 
 MEASURES = {
@@ -17,9 +17,9 @@ MEASURES = {
 _PARTITION = ("Cp (µg m⁻³)", "φ", "Kp (m³ µg⁻¹)", "Uptake (µg m⁻²)", "Coverage")
 
 
-def value_of(estimate: Estimate) -> Value:
+def value_of(estimate: Estimate) -> Estimate:
     """With its interval, or as a limit."""
-    return Value(estimate.value, estimate.lower, estimate.upper)
+    return Estimate(estimate.value, estimate.lower, estimate.upper)
 
 
 def _outcome(f: FilterResult) -> tuple[Cell, ...]:

@@ -8,7 +8,8 @@ from daq.analysis.roadside.analyze import CROSSWIND, OBLIQUE
 from daq.analysis.roadside.site import ALL, RoadsideResult
 from daq.presentation import drawing, plotting
 from daq.presentation import formatting as wording
-from daq.presentation.content import Plate, Value
+from daq.presentation.content import Plate
+from daq.presentation.estimate import Estimate
 
 
 def roadside_figure(result: RoadsideResult) -> Plate:
@@ -31,12 +32,12 @@ def roadside_figure(result: RoadsideResult) -> Plate:
 
 def _normalised(axes: Axes, result: RoadsideResult) -> None:
     cells = [cell for cell in result.results if cell.stability == ALL]
-    values = [Value(*msgspec.structs.astuple(cell.cu_q_per_m)) for cell in cells]
+    values = [Estimate(*msgspec.structs.astuple(cell.cu_q_per_m)) for cell in cells]
     ends = np.array([[0, v.value, v.lower, v.upper] for v in values], np.float64)
     axes.set_ylim(1.1 * np.nanmin(ends), 1.1 * np.nanmax(ends) + 1e-3)
     for index, sector in enumerate((CROSSWIND, OBLIQUE)):
         pairs = zip(cells, values, strict=True)
-        if points := [(Value(c.distance_m), value) for c, value in pairs if c.sector == sector]:
+        if points := [(Estimate(c.distance_m), value) for c, value in pairs if c.sector == sector]:
             plotting.draw_points(axes, points, drawing.colour(index), drawing.marker(index), sector)
     axes.set_ylabel("C·U/Q (m⁻¹)")
 
@@ -49,7 +50,9 @@ def _spread(axes: Axes, result: RoadsideResult) -> None:
         colour = "black" if stability == ALL else drawing.colour(index + 1)
         name = stability if stability == ALL else f"class {stability}"
         points = [
-            (Value(c.distance_m), Value(c.sigma_z_m)) for c in cells if c.stability == stability
+            (Estimate(c.distance_m), Estimate(c.sigma_z_m))
+            for c in cells
+            if c.stability == stability
         ]
         plotting.draw_points(axes, points, colour, drawing.marker(index), name, True, 3.5)
         if fit := fits.get(stability):

@@ -5,65 +5,25 @@ from datetime import datetime
 import numpy as np
 from matplotlib.axes import Axes
 
-from daq.analysis.decay.figures import DIAMETER
-from daq.analysis.partition.tables import value_of
 from daq.analysis.transmission.result import TransmissionBand, TransmissionResult
-from daq.core.times import format_duration
 from daq.presentation import drawing
-from daq.presentation.content import Plate, Section, Table, Value
-from daq.presentation.formatting import flagged, number, remarks, size_range
+from daq.presentation.content import Plate, Section, Table
+from daq.presentation.estimate import Estimate
+from daq.presentation.formatting import DIAMETER, flagged, number, remarks, size_range
 from daq.presentation.plotting import Point, draw_points, drawable, log_axis, log_limits, reach
 from daq.report.run import ReportedRun
 
 TRANSMISSION = "Transmission"
 
 
-def effective_density(run: ReportedRun) -> Section:
-    """Of the stored result."""
-    section, result = Section("Effective density"), run.density
-    if result is None:
-        return section
-    section.warnings += result.warnings
-    if any(value > 0 for value in result.dvdlogdp_um3_cm3):
-        figure, (axes,) = drawing.panels(drawing.ONE_COLUMN, 58)
-        log_axis(axes, "x", log_limits(result.diameter_nm, 1.1))
-        axes.plot(result.diameter_nm, result.dvdlogdp_um3_cm3, "o-", ms=2, color=drawing.colour(0))
-        axes.set(xlabel=DIAMETER, ylabel="dV/dlog Dₚ (µm³ cm⁻³)", ylim=(0, None))
-        caption = (
-            "Mean volume distribution of the particles that the weighed filter sampled. Volume "
-            "beyond its ends is not counted, and makes the density too high. "
-            + remarks(result.scans.text)
-        )
-        section.blocks.append(drawing.finish(figure, "density-volume", caption, run.simulated))
-    quantities = {
-        "Effective density (g cm⁻³)": result.effective_density_g_cm3,
-        "Mass on the filter (µg)": result.filter_mass_ug,
-        "Air sampled (L)": result.air_volume_l,
-        "Mass concentration (µg m⁻³)": result.mass_ug_m3,
-        "Volume concentration (µm³ cm⁻³)": result.volume_um3_cm3,
-    }
-    breaks = ""
-    if result.interruption and len(result.interruption.parts) > 1:
-        breaks = f", without the {format_duration(result.interruption.breaks_s)} of interruption"
-    caption = (
-        "Effective density: the mass on a filter over the particle volume in the air that went "
-        f"through it, {run.local(result.start)} to {run.local(result.end)}{breaks}. Intervals are "
-        f"95 % ones. {remarks(flagged(result.flags))}"
-    )
-    rows = [(name, value_of(found), found.reason) for name, found in quantities.items()]
-    header = ("Quantity", "Value", "Remarks")
-    section.blocks.append(Table("density", caption.strip(), header, rows, run.simulated))
-    return section
-
-
-def _transmission(band: TransmissionBand) -> Value:
-    return Value.of(band.transmission, band.transmission_interval)
+def _transmission(band: TransmissionBand) -> Estimate:
+    return Estimate.of(band.transmission, band.transmission_interval)
 
 
 def transmissions(result: TransmissionResult) -> list[Point]:
     """Against size."""
     return drawable(
-        (Value((b.lower_nm * b.upper_nm) ** 0.5, b.lower_nm, b.upper_nm), _transmission(b))
+        (Estimate((b.lower_nm * b.upper_nm) ** 0.5, b.lower_nm, b.upper_nm), _transmission(b))
         for b in result.bands
     )
 
@@ -79,7 +39,7 @@ def transmission(run: ReportedRun) -> Section:
     rows = [
         (
             *(size_range(b.lower_nm, b.upper_nm), _transmission(b)),
-            *(Value.of(b.loss_rate_per_h, b.loss_rate_interval_per_h), b.coagulation_rate_per_h),
+            *(Estimate.of(b.loss_rate_per_h, b.loss_rate_interval_per_h), b.coagulation_rate_per_h),
             remarks(b.reason, flagged(b.flags)),
         )
         for b in result.bands

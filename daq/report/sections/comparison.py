@@ -6,13 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from daq.analysis.collector.figures import points_of
-from daq.analysis.decay.figures import DIAMETER, VELOCITY, total_rates, velocities
+from daq.analysis.collector.result import CollectorResult
+from daq.analysis.decay.figures import total_rates, velocities
+from daq.analysis.decay.result import DecayResult
 from daq.analysis.partition.figures import fractions
+from daq.analysis.partition.result import PartitionResult
 from daq.analysis.transmission.figures import TRANSMISSION, transmissions
+from daq.analysis.transmission.result import TransmissionResult
 from daq.core.times import SECOND
 from daq.presentation import drawing
 from daq.presentation.content import Plate, Section, Table
-from daq.presentation.formatting import short
+from daq.presentation.formatting import DIAMETER, VELOCITY, short
 from daq.presentation.plotting import Point, draw_points, log_axis, log_limits, reach
 from daq.report.lines import draw_line, scale_for
 from daq.report.run import ReportedRun
@@ -76,17 +80,18 @@ def comparison(runs: Sequence[ReportedRun]) -> Section:
 
 def _results(run: ReportedRun) -> list[tuple[_Kind, str, bool, list[Point]]]:
     found = []
-    decays = list(enumerate(run.decay.decays if run.decay else [], 1))
+    fitted, collector = run.result(DecayResult), run.result(CollectorResult)
+    decays = list(enumerate(fitted.decays if fitted else [], 1))
     for index, decay in sorted(decays, key=lambda pair: -pair[1].scans)[:_MOST_DECAYS]:
         more = f", decay {index}" * (len(decays) > 1)
         found.append((_RATES, more, run.simulated, total_rates(decay)))
         found.append((_WALLS, more, run.simulated, velocities(decay)))
-    if run.collector and run.collector.body:
-        simulated = run.simulated or run.collector.simulated_table
-        found.append((_BODY, "", simulated, points_of(run.collector.body.bins)))
-    if run.transmission:
-        found.append((_PASSED, "", run.simulated, transmissions(run.transmission)))
-    if result := run.partition:
+    if collector and collector.body:
+        simulated = run.simulated or collector.simulated_table
+        found.append((_BODY, "", simulated, points_of(collector.body.bins)))
+    if transmission := run.result(TransmissionResult):
+        found.append((_PASSED, "", run.simulated, transmissions(transmission)))
+    if result := run.result(PartitionResult):
         for basis in ("sd", "sphere"):
             caption = f"Measured fraction of {result.compound} on particles, for each filter."
             kind = _Kind("fractions", caption, FRACTION, surface_label(basis), logarithmic=False)

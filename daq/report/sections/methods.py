@@ -7,33 +7,13 @@ import matplotlib
 import numpy as np
 import scipy
 
+from daq.analysis.registry import ANALYSES
 from daq.core.times import SECOND, format_duration
 from daq.core.version import __version__
 from daq.presentation.content import Facts, Listing, Section, Table
 from daq.report.run import ReportedRun
 
 _IDENTITY = ("driver", "model", "serial_number", "firmware")
-_METHODS = {
-    "decay": (
-        "Each size band is fitted with dC/dt = −(g + n + β)·C, leaving out spikes. The coagulation "
-        "rate g follows from the measured distribution and Fuchs's kernel, and n is the air-change "
-        "rate. The deposition velocity is β·V/A."
-    ),
-    "collector": (
-        "The deposition velocity of a size bin is its count, less the blank, over the collector's "
-        "area and ∫C dt during the exposure. The intervals allow for Poisson counting."
-    ),
-    "partition": (
-        "Amounts follow from the calibration, less the blanks. Cg and Cp are amounts over the air "
-        "sampled; φ = Cp/(Cg + Cp) and Kp = Cp/(TSP·Cg). Uptake is Cp over the particles' surface, "
-        "and coverage is uptake in monolayers."
-    ),
-    "density": "The mass on a filter is divided by the particle volume in the air that it sampled.",
-    "transmission": (
-        "The supply is fitted with a straight line in time. The chamber's concentration is divided "
-        "by what dC/dt = n·(Cs − C) predicts from it."
-    ),
-}
 
 
 def overview(run: ReportedRun) -> Section:
@@ -80,7 +60,14 @@ def methods(run: ReportedRun) -> Section:
         "and result. Values with a warning are used, and the warning is named."
     )
     if run.results:
-        section.blocks.append(Facts([(name.capitalize(), _METHODS[name]) for name in run.results]))
+        section.blocks.append(
+            Facts(
+                [
+                    (name.capitalize(), ANALYSES[name].module("tables").METHOD)
+                    for name in run.results
+                ]
+            )
+        )
     instruments, settings = [], []
     for name, stream in run.streams.items():
         pieces = {piece.extent.number: piece for piece in run.snapshot.pieces[name]}

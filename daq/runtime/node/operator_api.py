@@ -23,14 +23,14 @@ from daq.runtime.node.state import (
 )
 from daq.runtime.recording.pipeline import Pipeline
 
-__all__ = ["Command", "Outcome", "Panel", "State"]
+__all__ = ["Command", "Outcome", "OperatorApi", "State"]
 log = logging.getLogger(__name__)
 LONGEST_LIFE = 120.0
 """Seconds ahead that a command may expire; its id is remembered until then."""
 _MOST_REMEMBERED = 10_000
 
 
-class Panel:
+class OperatorApi:
     """Lives in the node, so it works with broker and recorder dead."""
 
     def __init__(

@@ -18,7 +18,7 @@ from daq.core.errors import DaqError, RefusedError
 from daq.core.events import WINDOW_END, event
 from daq.core.times import SECOND
 from daq.rig.checks import CheckedRig, stream_of
-from daq.runtime.node.live_readings import Watch
+from daq.runtime.node.live_readings import LiveReadings
 from daq.runtime.node.memory import Interruption, Phase, Store
 from daq.runtime.node.outputs import Outputs
 from daq.runtime.node.restoring import Restorer, initial_values, take_up
@@ -43,7 +43,7 @@ class ProcedureRunner:
         steps: list[Step],
         script: Script | None,
         outputs: Outputs,
-        watch: Watch,
+        watch: LiveReadings,
         feed: Feed,
         clock: Clock,
         store: Store,

@@ -19,10 +19,10 @@ from daq.rig.checks import CheckedRig, stream_of
 from daq.rig.instruments import Instrument
 from daq.runtime.host.clock_events import watch_clock
 from daq.runtime.node.guardian.handover import Handover
-from daq.runtime.node.live_readings import Watch
+from daq.runtime.node.live_readings import LiveReadings
 from daq.runtime.node.memory import Store
 from daq.runtime.node.notifications import Notifier
-from daq.runtime.node.operator_api import Panel
+from daq.runtime.node.operator_api import OperatorApi
 from daq.runtime.node.problems import differences, other_problems, urgent_problems
 from daq.runtime.node.procedure_runner import ProcedureRunner, Script
 from daq.runtime.node.shutdown import END
@@ -96,7 +96,7 @@ class Node:
         self._telling: list[asyncio.Task[Any]] = []
         """What goes on until the last instrument has been left safe."""
         clock, feed = pipeline.clock, pipeline.feed
-        changes, watch = Changes(clock), Watch(checked.rig, checked.lineage, feed.horizons)
+        changes, watch = Changes(clock), LiveReadings(checked.rig, checked.lineage, feed.horizons)
         path = pipeline.folder.control
         steps = checked.procedure if checked.nodes.runner(checked.procedure, "") == name else []
         memory = (handover or Handover()).memory(
@@ -142,7 +142,9 @@ class Node:
             lambda: shutil.disk_usage(pipeline.folder.path).free,
             self._notify,
         )
-        self.panel = Panel(checked, pipeline, runner, stop, self._problems, self._alarms.active)
+        self.panel = OperatorApi(
+            checked, pipeline, runner, stop, self._problems, self._alarms.active
+        )
         if pipeline.peers is not None:
             pipeline.peers.execute = self.panel.execute
 

@@ -18,7 +18,7 @@ from daq.core.flags import Flag, flag_names
 from daq.core.reading import Reading, storable_text
 from daq.core.stream import POINT, Stream
 from daq.core.times import micros
-from daq.rig.instruments import Instrument
+from daq.rig.instruments import Instrument, describe
 from daq.runtime.node.device_access import InterruptedPollError
 from daq.runtime.node.memory import Store
 from daq.runtime.node.outputs import Outputs
@@ -259,14 +259,6 @@ class Acquisition:
             if not expected:
                 log.debug("%s failed", self._name, exc_info=error)
             self._record("disconnected", self._detail)
-
-
-def describe(instrument: Instrument, driver: Driver, identity: Identity) -> Stream:
-    """The stream of a driver that has been set up."""
-    known = {key: storable_text(value) for key, value in vars(identity).items() if value}
-    attributes = {"driver": instrument.driver_name, **known, **driver.attributes}
-    channels = (*driver.channels, *((POINT,) if instrument.switching else ()))
-    return Stream(instrument.stream, channels, tuple(driver.axes), attributes)
 
 
 def flags_of(own: Mapping[str, int], common: int, stream: Stream) -> Mapping[str, int]:

@@ -7,29 +7,13 @@ from typing import Any
 
 import msgspec
 
-from daq.core import plugins
 from daq.core.clock import Clock
-from daq.core.errors import InputError
-from daq.core.options import parse_options
 from daq.links.address import Address
 from daq.rig.config import Rig
 from daq.rig.instruments import Instrument
+from daq.rig.simulators import bench_class, check_simulation
 from daq.storage.durable import replacing
 from daq.storage.folder import RunFolder
-
-
-def bench_class() -> Any:
-    """The simulated laboratory: `daq_simulators.bench.Bench`."""
-    return plugins.load("benches", "chamber")
-
-
-def check_simulation(rig: Rig, instruments: Sequence[Instrument] = ()) -> Any:
-    """The options in `[simulation]`. Each of `instruments` must have a simulator."""
-    with rig.naming_errors():
-        for device in (device for instrument in instruments for device in instrument.devices()):
-            if device.driver_name not in plugins.names("simulators"):
-                raise InputError(f"instruments.{device.name}: its driver has no simulator.")
-        return parse_options(bench_class().Options, rig.file.simulation, "simulation")
 
 
 async def on_bench(bench: Any, instrument: Instrument) -> Instrument:

@@ -1,0 +1,116 @@
+"""Lets a notebook call a public function with its own objects, and answers in its own words."""
+
+import datetime
+import functools
+import inspect
+import numbers
+import os
+import sys
+import tempfile
+import types
+import typing
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, Literal, TypeVar
+
+from daq.analysis.findings import Findings
+from daq.analysis.keywords import with_keywords
+from daq.core.errors import DaqError, InputError, suggest
+
+T = TypeVar("T")
+
+
+def kind_of(annotation: Any) -> Any:
+    """Give the type of a parameter, without its `| None`."""
+    if typing.get_origin(annotation) in (types.UnionType, typing.Union):
+        (annotation,) = (one for one in typing.get_args(annotation) if one is not type(None))
+    return annotation
+
+
+def for_python(function: Callable[..., T]) -> Callable[..., T]:
+    """Wrap a function whose parameters are paths, text, numbers, choices or sequences of them.
+
+    A path may then also be text, an open run or a DataFrame, and a time a datetime. Messages name
+    the keyword, and not the command's flag.
+    """
+    signature = inspect.signature(function)
+
+    @functools.wraps(function)
+    def call(*arguments: object, **keywords: object) -> T:
+        for name in keywords.keys() - signature.parameters.keys():
+            hint = suggest(name, signature.parameters)
+            raise TypeError(f"{function.__name__}() has no keyword {name!r}. {hint}")
+        bound = signature.bind(*arguments, **keywords)
+        with tempfile.TemporaryDirectory() as folder:
+
+            def reworded(message: str) -> str:
+                return with_keywords(message.replace(folder + os.sep, ""), function)
+
+            for name, given in bound.arguments.items():
+                parameter = signature.parameters[name]
+                if parameter.kind is parameter.VAR_POSITIONAL:
+                    flat = [x for one in given for x in (one if isinstance(one, list) else [one])]
+                    kind, given = Sequence[parameter.annotation], flat  # type: ignore[name-defined]
+                elif given is None and parameter.default is None:
+                    continue
+                else:
+                    kind = kind_of(parameter.annotation)
+                bound.arguments[name] = _converted(given, kind, name, Path(folder))
+            try:
+                result = function(*bound.args, **bound.kwargs)
+            except DaqError as error:
+                raise type(error)(reworded(str(error))) from None
+            if isinstance(result, Findings):
+                result.warnings = [reworded(warning) for warning in result.warnings]
+                result.blocks = [reworded(b) if isinstance(b, str) else b for b in result.blocks]
+            return result
+
+    return call
+
+
+def _converted(value: Any, kind: Any, name: str, folder: Path) -> Any:
+    origin, inner = typing.get_origin(kind), typing.get_args(kind)
+    if origin is Literal:
+        if not isinstance(value, str) or value not in inner:
+            raise InputError(f"{name}: {value!r} should be one of {', '.join(map(repr, inner))}.")
+        return value
+    if origin is Sequence:
+        if isinstance(value, dict):  # {"no2": "0.06ppm"} for NAME=VALUE
+            value = [f"{key}={item}" for key, item in value.items()]
+        several = isinstance(value, list | tuple) or getattr(value, "ndim", 0) == 1
+        return [_converted(one, inner[0], name, folder) for one in (value if several else [value])]
+    if kind is Path:
+        return _path(value, name, folder)
+    if kind is str and isinstance(value, datetime.date | datetime.time):
+        return value.isoformat()
+    if kind is str and type(value).__name__ == "datetime64":  # as in a run's datasets, in UTC
+        return f"{value.astype('datetime64[us]')}+00:00"
+    if kind is str and isinstance(value, datetime.timedelta):
+        return f"{value.total_seconds():f}s"
+    if kind is str and isinstance(value, datetime.tzinfo | numbers.Real):
+        return str(value)
+    wanted = {float: numbers.Real, int: numbers.Integral}.get(kind, kind)
+    if not isinstance(value, wanted) or (isinstance(value, bool) and kind is not bool):
+        what = {float: "a number", int: "a whole number", bool: "True or False", str: "text"}[kind]
+        raise InputError(f"{name}: {value!r} should be {what}.")
+    return kind(value)
+
+
+def _path(value: Any, name: str, folder: Path) -> Path:
+    pandas, runs = sys.modules.get("pandas"), sys.modules.get("daq.storage.run")
+    if runs is not None and isinstance(value, runs.Run):
+        return Path(value.path)
+    if pandas is not None and isinstance(value, pandas.Series):
+        value = value.to_frame()
+    if pandas is not None and isinstance(value, pandas.DataFrame):
+        # As a file, it passes through the same reader and the same checks as the command's input.
+        path = folder / f"{name} (DataFrame).csv"
+        while path.exists():
+            path = path.with_stem(f"{path.stem}'")
+        timed = isinstance(value.index, pandas.DatetimeIndex)
+        label = "time" if timed and value.index.name is None else None
+        value.to_csv(path, index=timed or any(value.index.names), index_label=label)
+        return path
+    if not isinstance(value, str | os.PathLike):
+        raise InputError(f"{name}: give a path, a run or a DataFrame, not {type(value).__name__}.")
+    return Path(value).expanduser()

@@ -1,0 +1,22 @@
+"""The inputs that `--example` writes for a user to start from."""
+
+import logging
+from importlib import resources
+from pathlib import Path
+
+from daq.core.arguments import new_file
+from daq.core.errors import InputError
+
+log = logging.getLogger(__name__)
+
+
+def example_input(name: str) -> Path:
+    """Copy one of the package's inputs into the working folder, unless it is there unchanged."""
+    path, content = Path(name), (resources.files("daq.examples") / "inputs" / name).read_bytes()
+    if not path.exists():
+        with new_file(path, "--example") as file:
+            file.write(content.decode())
+    elif not path.is_file() or path.read_bytes() != content:
+        raise InputError(f"{path} exists, and is not the example. Name it without --example.")
+    log.info("Using the example %s.", path)
+    return path
