@@ -1,1 +1,1 @@
-"""Example rigs. Installed as `daq.examples`."""
+"""Example rigs for `daq init`, inputs for `--example`, and Mosquitto's files for several machines."""

@@ -22,7 +22,7 @@ from daq.physics.loss_correction import lost_between
 from daq.processors import scan_inputs as scans
 from daq.processors.base import Processor
 from daq.processors.context import Context
-from daq.processors.slow_input import Average, Gauge
+from daq.processors.slow_input import Average, SlowInput
 
 _CHANNELS = (
     Channel(DNDLOGDP.name, "cm-3", "dN/dlog10(Dp) with its losses added back", "diameter"),
@@ -82,9 +82,9 @@ class LossCorrected(Processor):
         scans.refuse_second_dilution(name, context)
         self._density = context.find_material(options.material).effective_density
         age = micros(options.stale_after)
-        self._gauges = [Gauge(_FLOW, chamber.flow, "L min-1", age)] if chamber.flow else []
+        self._gauges = [SlowInput(_FLOW, chamber.flow, "L min-1", age)] if chamber.flow else []
         if friction and chamber.temperature and options.temperature_c is None:
-            self._gauges.append(Gauge(_TEMPERATURE, chamber.temperature, "degC", age))
+            self._gauges.append(SlowInput(_TEMPERATURE, chamber.temperature, "degC", age))
         self._celsius = 25.0 if options.temperature_c is None else options.temperature_c
         # A gauge's reading at the very start of a scan counts for that scan.
         gauged = [gauge.stream for gauge in self._gauges if gauge.stream != options.input]

@@ -19,7 +19,7 @@ class Average:
 
 
 @dataclass(frozen=True)
-class Gauge:
+class SlowInput:
     """Each valid value holds until the next, for `stale_after` microseconds at most.
 
     `key` is the option that names its `path`, and its place in the processor's state.

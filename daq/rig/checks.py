@@ -14,7 +14,7 @@ from daq.rig.config import Rig
 from daq.rig.instruments import Instrument, describe
 from daq.rig.lineage import Lineage
 from daq.rig.simulators import check_simulation
-from daq.rig.topology import Nodes
+from daq.rig.topology import Topology
 
 _BETWEEN_NODES = 2.0  # s; another node sends its latest value once a second
 
@@ -27,7 +27,7 @@ class CheckedRig:
     instruments: list[Instrument]
     catalogue: Catalogue
     lineage: Lineage
-    nodes: Nodes
+    nodes: Topology
     procedure: list[steps.Step]
     schedules: dict[str, list[steps.Step]]
 
@@ -227,7 +227,7 @@ def check_rig(rig: Rig) -> CheckedRig:
     catalogue = rig.check_streams([i.stream for i in instruments], described)
     if rig.file.simulation:
         check_simulation(rig)
-    file, nodes = rig.file, Nodes(rig.file.recorder_node, instruments)
+    file, nodes = rig.file, Topology(rig.file.recorder_node, instruments)
     if len(nodes.names) > 1 and file.broker is None:
         raise rig.problem(f"the nodes {', '.join(nodes.names)} need a [broker] that all can reach.")
     with rig.naming_errors():

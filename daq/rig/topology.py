@@ -7,7 +7,7 @@ from daq.core.errors import InputError, suggest
 from daq.rig.instruments import Instrument
 
 
-class Nodes:
+class Topology:
     """Every instrument belongs to one node: the one that it names, or else the recorder's."""
 
     def __init__(self, recorder: str, instruments: Sequence[Instrument]) -> None:

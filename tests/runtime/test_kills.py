@@ -21,14 +21,14 @@ from support.rigs import SMPS
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="forks, and sets others' limits")
 
 EARLY_ACKNOWLEDGEMENTS = """
-from daq.runtime.recording.journal_writer import Ledger
-def accept(self, outbox, envelopes, commit=Ledger.accept, held=[]):
+from daq.runtime.recording.journal_writer import JournalWriter
+def accept(self, outbox, envelopes, commit=JournalWriter.accept, held=[]):
     last = commit(self, outbox, held)
     held[:] = envelopes
     for envelope in envelopes:
         last += envelope.n == last + 1
     return last
-Ledger.accept = accept
+JournalWriter.accept = accept
 """
 IMPATIENT = """
 from daq.bus import mqtt, sender

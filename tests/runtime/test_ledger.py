@@ -5,7 +5,7 @@ import pytest
 
 from daq import Channel, Reading, Stream
 from daq.bus.messages import seal, unseal
-from daq.runtime.recording.journal_writer import Ledger
+from daq.runtime.recording.journal_writer import JournalWriter
 from daq.runtime.recording.recorder import stored_rig
 from support.runs import batch, new_run
 
@@ -16,7 +16,7 @@ CPC = Stream("cpc", (Channel("x"),))
 def ledger(tmp_path):
     folder = new_run(tmp_path / "run")
     with contextlib.closing(folder.open_journal()) as journal:
-        yield Ledger(journal, stored_rig(folder))
+        yield JournalWriter(journal, stored_rig(folder))
 
 
 def send(ledger, outbox, *numbers, change=lambda item: item):

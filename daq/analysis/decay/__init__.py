@@ -1,1 +1,1 @@
-"""Loss rates and deposition velocities from decays."""
+"""Loss rates and deposition velocities from decays. `api.decay` is the way in."""

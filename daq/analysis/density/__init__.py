@@ -1,1 +1,1 @@
-"""Effective density from a filter's weight."""
+"""Effective density from a filter's weight. `api.density` is the way in."""

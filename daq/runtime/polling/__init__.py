@@ -1,1 +1,4 @@
-"""Connects to instruments, real or simulated, and reads them on schedule."""
+"""Connects to instruments, real or simulated, and reads them on schedule.
+
+`poller` is the loop for one instrument, over its `connection`. `probe` and `trace` serve `daq probe`.
+"""

@@ -15,7 +15,7 @@ log = logging.getLogger(__name__)
 _ENTRIES_PER_STEP = 200
 
 
-class Ledger:
+class JournalWriter:
     """Each of its steps is one transaction, so a kill repeats a step and never half of one."""
 
     def __init__(self, journal: Journal, rig: Rig) -> None:

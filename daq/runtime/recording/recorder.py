@@ -34,7 +34,7 @@ from daq.core.stream import Stream
 from daq.core.tasks import race, wait_for_event
 from daq.core.worker import Worker
 from daq.rig.config import Rig, parse_rig
-from daq.runtime.recording.journal_writer import Ledger
+from daq.runtime.recording.journal_writer import JournalWriter
 from daq.storage.checkpoint import checkpoint
 from daq.storage.folder import RunFolder
 
@@ -61,7 +61,7 @@ class Recorder:
         self._answers: dict[str, Acknowledgement] = {}
         self._problems: dict[str, str] = {}
         self._rig = stored_rig(folder)
-        self._ledger = Ledger(folder.open_journal(), self._rig)
+        self._writer = JournalWriter(folder.open_journal(), self._rig)
         self._worker = Worker("journal")
         self._filer = Worker("checkpoint")
         self._inbox: dict[str, dict[int, Envelope]] = defaultdict(dict)
@@ -77,10 +77,10 @@ class Recorder:
         connection = stay_connected(self._broker, subscriptions, self._receive, self._publish)
         try:
             await race(connection, self._commit(), self._checkpoint_regularly(), stop.wait())
-            await self._worker.call(self._ledger.process_all)
+            await self._worker.call(self._writer.process_all)
             await self._filer.call(partial(write_files, self._folder))
         finally:
-            await self._worker.call(self._ledger.journal.close)
+            await self._worker.call(self._writer.journal.close)
             self._worker.close()
             self._filer.close()
 
@@ -91,7 +91,7 @@ class Recorder:
                 return
             envelope = unseal(payload)
         except ValueError as error:
-            self._ledger.refuse(f"{topic}: {error}")
+            self._writer.refuse(f"{topic}: {error}")
             return
         # What has no outbox is only for viewers. What does not fit will be sent again.
         if envelope.outbox and sum(map(len, self._inbox.values())) < _INBOX_LIMIT:
@@ -101,7 +101,7 @@ class Recorder:
     def _greet(self, hello: Hello) -> None:
         if not hello.outbox or len(self._hellos) + len(self._answers) > _INBOX_LIMIT:
             raise ValueError("it names no outbox, or there are too many")
-        told = (time.time(), self._ledger.refused, " ".join(self._problems.values()))
+        told = (time.time(), self._writer.refused, " ".join(self._problems.values()))
         self._answers[hello.outbox] = Acknowledgement(1, 0, hello.sent, *told)
         self._to_publish.set()
         if hello.streams:
@@ -115,20 +115,20 @@ class Recorder:
             log.warning("%s", problem)
 
     async def _commit(self) -> NoReturn:
-        ledger, call, rest_until = self._ledger, self._worker.call, 0.0
+        writer, call, rest_until = self._writer, self._worker.call, 0.0
         while True:
             await wait_for_event(self._arrived, 1.0)
             hellos, self._hellos = self._hellos, {}
             inbox, self._inbox = self._inbox, defaultdict(dict)
             try:
                 for h in hellos.values():
-                    await call(partial(ledger.greet, h.outbox, h.node, h.acknowledged, h.streams))
+                    await call(partial(writer.greet, h.outbox, h.node, h.acknowledged, h.streams))
                 for outbox, envelopes in inbox.items():
                     in_order = [envelopes[n] for n in sorted(envelopes)]
                     try:
-                        last = await call(partial(ledger.accept, outbox, in_order))
+                        last = await call(partial(writer.accept, outbox, in_order))
                     except (OverflowError, msgspec.MsgspecError) as error:  # as a 30-digit integer
-                        ledger.refuse(f"the outbox {outbox}: {error}")
+                        writer.refuse(f"the outbox {outbox}: {error}")
                         continue
                     self._acknowledgements[outbox] = last
                     self._to_publish.set()
@@ -138,8 +138,8 @@ class Recorder:
                     await call(self._process)
                     self._to_publish.set()
                     # Each step saves the state, which is large while a join waits for a node.
-                    rest_until = time.monotonic() + ledger.state_size / _STATE_BYTES_PER_SECOND
-                if await call(ledger.is_behind):
+                    rest_until = time.monotonic() + writer.state_size / _STATE_BYTES_PER_SECOND
+                if await call(writer.is_behind):
                     self._arrived.set()
                     await asyncio.sleep(min(0.05, max(0.0, rest_until - time.monotonic())))
             except sqlite3.OperationalError as error:
@@ -147,8 +147,8 @@ class Recorder:
                 await asyncio.sleep(0.5)
 
     def _process(self) -> None:
-        for item in self._ledger.process():
-            stream = item if isinstance(item, Stream) else self._ledger.describe(item.fingerprint)
+        for item in self._writer.process():
+            stream = item if isinstance(item, Stream) else self._writer.describe(item.fingerprint)
             if not stream.inputs:
                 continue
             # With every batch: after our restart, a processor need not describe itself again.
@@ -189,7 +189,7 @@ class Recorder:
         interval = self._rig.file.storage.checkpoint_interval
         due = 0.0  # at once, for what a crash left in the journal
         while True:
-            size = await self._worker.call(self._ledger.journal.size)
+            size = await self._worker.call(self._writer.journal.size)
             if time.monotonic() >= due or (size > _JOURNAL_BYTES and "files" not in self._problems):
                 try:
                     await self._filer.call(partial(write_files, self._folder))

@@ -10,7 +10,7 @@ from daq.bus.messages import Envelope, unseal
 from daq.bus.outbox import Outbox, saved_progress, waiting_messages
 from daq.core.database import DAMAGE
 from daq.core.errors import DaqError
-from daq.runtime.recording.journal_writer import Ledger
+from daq.runtime.recording.journal_writer import JournalWriter
 from daq.runtime.recording.recorder import stored_rig
 from daq.storage.checkpoint import checkpoint
 from daq.storage.folder import RunFolder
@@ -58,18 +58,18 @@ def recover(folder: RunFolder) -> None:
     with folder.recording(30), contextlib.ExitStack() as stack:
         mend_journal(folder)
         journal = stack.enter_context(contextlib.closing(folder.open_journal()))
-        ledger = Ledger(journal, stored_rig(folder))
+        writer = JournalWriter(journal, stored_rig(folder))
         if folder.outbox.exists():
             outbox, damage = open_outbox(folder)
             with contextlib.closing(outbox):
                 if damage is not None:
                     report_damage(journal, damage)
-                ledger.greet(outbox.id, "this node", outbox.pruned, outbox.streams())
+                writer.greet(outbox.id, "this node", outbox.pruned, outbox.streams())
         waiting = _waiting(folder)
         while envelopes := list(islice(waiting, 200)):
-            ledger.accept(envelopes[0].outbox, envelopes)
-            ledger.process_all()
-        ledger.process_all()
+            writer.accept(envelopes[0].outbox, envelopes)
+            writer.process_all()
+        writer.process_all()
         try:
             checkpoint(folder, journal)
         except PermissionError as error:

@@ -16,9 +16,9 @@ from daq.formats.imported import Records, UnknownFormatError
 from daq.formats.readers import read_file
 from daq.formats.rules import Rules
 from daq.rig.config import parse_rig
+from daq.runtime.recording.journal_writer import JournalWriter
 from daq.runtime.runs.importing.names import Names
 from daq.runtime.runs.importing.writer import Outcome, Writer
-from daq.runtime.recording.journal_writer import Ledger
 from daq.storage.checkpoint import checkpoint
 from daq.storage.folder import RunFolder
 from daq.storage.snapshot import Snapshot
@@ -64,7 +64,7 @@ def import_files(
         folder.recording(30),
         contextlib.closing(folder.open_journal()) as journal,
     ):
-        ledger = Ledger(journal, rig)
+        ledger = JournalWriter(journal, rig)
         writer = Writer(folder, ledger, lambda done: report("storing", done, total))
         for file in files:
             writer.write(file.outcome, file.records or _read_again(file, rules))

@@ -12,7 +12,7 @@ from daq.core.events import EVENTS, event
 from daq.core.flags import Flag
 from daq.core.reading import Batch, Columns
 from daq.formats.imported import Records
-from daq.runtime.recording.journal_writer import Ledger
+from daq.runtime.recording.journal_writer import JournalWriter
 from daq.storage.checkpoint import checkpoint
 from daq.storage.folder import RunFolder
 from daq.storage.imports import read_imports
@@ -41,7 +41,9 @@ class Outcome:
 class Writer:
     """Adds the readings at times that their stream does not have yet."""
 
-    def __init__(self, folder: RunFolder, ledger: Ledger, report: Callable[[int], None]) -> None:
+    def __init__(
+        self, folder: RunFolder, ledger: JournalWriter, report: Callable[[int], None]
+    ) -> None:
         self._ledger = ledger
         self._folder = folder
         self._report = report
