@@ -17,7 +17,7 @@ from commands import info, timed
 from peer_jobs import best_of
 from peers import run_peer
 
-from daq.formats.readers import read_file
+from daq.formats.registry import read_file
 from daq.formats.rules import Rules
 from daq.physics import dma
 from daq.physics.air import Air

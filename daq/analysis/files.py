@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any, Literal
 
 from daq.core.zones import local_zone_name, parse_zone
+from daq.formats.parsing.text import read_text
+from daq.formats.parsing.toml_text import LARGEST_TOML, parse_toml
 from daq.formats.rules import Rules
-from daq.formats.text import read_text
-from daq.formats.toml_text import LARGEST_TOML, parse_toml
 
 
 @dataclass(frozen=True)

@@ -17,8 +17,8 @@ from daq.core.errors import InputError, some_of
 from daq.core.flags import ABSENT, Flag
 from daq.core.stream import POINT, Channel
 from daq.core.times import SECOND, format_duration, micros
+from daq.core.units import our_units
 from daq.export.sheet import Column, Part, Sheet
-from daq.formats.units import our_units
 
 MOST_VALUES = 50_000_000
 _LEAST_COVERAGE = 0.75

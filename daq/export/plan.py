@@ -9,7 +9,7 @@ from daq.core.events import EVENTS
 from daq.core.times import micros
 from daq.export.sheet import Sheet
 from daq.export.streams import stream_sheets
-from daq.formats.local_time import local_clock
+from daq.formats.parsing.local_time import local_clock
 from daq.storage.snapshot import Snapshot
 
 

@@ -10,8 +10,8 @@ import numpy as np
 from daq.core.flags import flag_names
 from daq.core.times import SECOND, to_datetime
 from daq.export.sheet import Part, Sheet
-from daq.formats.exported_table import LOCAL_TIME
-from daq.formats.labels import labels_of
+from daq.formats.logger_table.exported import LOCAL_TIME
+from daq.formats.parsing.labels import labels_of
 from daq.formats.table_writer import Cell
 
 _STEP_CELLS = 200_000

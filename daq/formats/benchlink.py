@@ -7,14 +7,14 @@ import numpy as np
 from daq.core.errors import InputError
 from daq.core.flags import Flag
 from daq.core.stream import Attribute, Channel
-from daq.formats.blocks import Block, blocks
-from daq.formats.cells import cells_to_numbers, decimal_of, label_key
 from daq.formats.imported import Imported, Records
-from daq.formats.labels import parse_label
+from daq.formats.logger_table.blocks import Block, blocks
+from daq.formats.logger_table.channels import Channels
+from daq.formats.logger_table.reader import flag_doubtful_rows, times_of
+from daq.formats.parsing.cells import cells_to_numbers, decimal_of, label_key
+from daq.formats.parsing.labels import parse_label
+from daq.formats.parsing.text import Text
 from daq.formats.rules import Rules
-from daq.formats.table_channels import Channels
-from daq.formats.text import Text
-from daq.formats.timed_table import flag_doubtful_rows, times_of
 
 FORMAT = "Keysight BenchLink export"
 _HEADER = re.compile(

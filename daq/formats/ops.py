@@ -10,7 +10,8 @@ from daq.core.errors import InputError
 from daq.core.flags import Flag
 from daq.core.stream import DNDLOGDP, Attribute, Axis, Channel, diameter_axis
 from daq.core.times import SECOND
-from daq.formats.cells import (
+from daq.formats.imported import Imported, Records
+from daq.formats.parsing.cells import (
     Row,
     cells_to_numbers,
     decimal_of,
@@ -20,12 +21,11 @@ from daq.formats.cells import (
     rows,
     trimmed,
 )
-from daq.formats.imported import Imported, Records
-from daq.formats.labels import slug
-from daq.formats.local_time import parse_stamps
+from daq.formats.parsing.labels import slug
+from daq.formats.parsing.local_time import parse_stamps
+from daq.formats.parsing.stamps import time_of_day
+from daq.formats.parsing.text import Text
 from daq.formats.rules import Rules
-from daq.formats.stamps import time_of_day
-from daq.formats.text import Text
 
 FORMAT = "TSI OPS 3330 file"
 _TABLE_START = re.compile(r'(?im)^[ \t,;"]*Elapsed Time[^\t,;\n]*([\t,;])[" \xa0]*Bin ?1\b')

@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Literal
 
 from daq.core.errors import InputError, suggest
-from daq.formats.cells import Row, is_missing, is_number, rows, to_number
-from daq.formats.text import read_text
-from daq.formats.workbook import is_workbook, read_sheets
+from daq.formats.parsing.cells import Row, is_missing, is_number, rows, to_number
+from daq.formats.parsing.text import read_text
+from daq.formats.parsing.workbook import is_workbook, read_sheets
 
 LARGEST_TABLE = 50_000_000
 _MOST_ROWS = 1_000_000

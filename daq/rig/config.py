@@ -24,8 +24,8 @@ from daq.core.reading import storable_text
 from daq.core.stream import Stream
 from daq.core.times import iso
 from daq.core.zones import local_zone_name, parse_zone
-from daq.formats.text import read_text
-from daq.formats.toml_text import LARGEST_TOML, parse_toml
+from daq.formats.parsing.text import read_text
+from daq.formats.parsing.toml_text import LARGEST_TOML, parse_toml
 from daq.processors.base import Processor
 from daq.processors.catalogue import Catalogue, check_context
 from daq.processors.context import Context

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from daq.core.errors import InputError, suggest
-from daq.formats.text import read_text
-from daq.formats.toml_text import LARGEST_TOML, parse_toml
+from daq.formats.parsing.text import read_text
+from daq.formats.parsing.toml_text import LARGEST_TOML, parse_toml
 from daq.rig.instruments import Instrument, parse_instrument
 
 _HEADER = re.compile(r"""\s*\[+\s*["']?([A-Za-z_][\w-]*)["']?(?:\s*\.\s*["']?([\w-]+))?""")

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from daq.core.flags import Flag, flag_names
 from daq.core.stream import DNDLOGDP, POINT, Axis, Channel, Stream
+from daq.presentation.downsample import Times, Trace, thin
 from daq.storage.table import Table, flags_name
-from daq.web.thinning import Times, Trace, thin
 
 GAP_STEPS = 1.75
 """A step this many times the usual one is a gap: a poll may be half an interval late."""

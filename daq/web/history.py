@@ -13,11 +13,11 @@ from daq.core.errors import InputError, suggest
 from daq.core.events import EVENTS
 from daq.core.flags import flag_names
 from daq.core.stream import DNDLOGDP, POINT, Stream
+from daq.presentation.downsample import Trace, bucket_width
 from daq.storage.snapshot import Piece
 from daq.storage.windows import read_windows
 from daq.web.chart_summary import Digest, Key, Row, digest, join, last_rows
 from daq.web.snapshot_cache import MOST_EVENTS, Shelf
-from daq.web.thinning import Trace, bucket_width
 
 T = TypeVar("T")
 CACHE_BYTES = 64_000_000

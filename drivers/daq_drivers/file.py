@@ -12,7 +12,7 @@ from daq import Driver, Identity, LinkError, ProtocolError, Sample
 from daq.core.times import format_duration, iso, micros
 from daq.core.zones import local_zone_name, parse_zone
 from daq.formats.imported import Records
-from daq.formats.local_time import usual_step
+from daq.formats.parsing.local_time import usual_step
 from daq.formats.rules import Rules
 from daq_drivers.file_watch import Watch
 

@@ -12,9 +12,9 @@ import numpy as np
 
 from daq import InputError
 from daq.formats.imported import Imported, Records
-from daq.formats.readers import read_content
+from daq.formats.parsing.text import Text, read_text
+from daq.formats.registry import read_content
 from daq.formats.rules import Rules
-from daq.formats.text import Text, read_text
 
 LARGEST_FILE = 100_000_000
 _MOST_BAD_LINES = 10

@@ -2,7 +2,7 @@ from datetime import UTC
 
 import pytest
 
-from daq.formats.readers import read_file
+from daq.formats.registry import read_file
 from daq.formats.rules import Rules
 
 

@@ -7,7 +7,7 @@ import pytest
 
 from daq import Flag
 from daq.core.times import iso
-from daq.formats.readers import read_file
+from daq.formats.registry import read_file
 from daq.formats.rules import Rules
 
 # Readings, the first time, a channel and its first value.

@@ -12,7 +12,7 @@ from daq.core.errors import InputError
 from daq.core.flags import Flag
 from daq.core.reading import Reading
 from daq.core.stream import Axis, Channel, Stream
-from daq.formats.readers import read_file
+from daq.formats.registry import read_file
 from daq.formats.rules import Rules
 from daq.physics.charging import charge_fraction
 from daq.processors.context import Context

@@ -9,10 +9,10 @@ from daq.core.events import EVENTS, event
 from daq.core.flags import Flag
 from daq.core.reading import Reading
 from daq.core.stream import DNDLOGDP, POINT, Channel, Stream, diameter_axis
+from daq.presentation.downsample import BUCKETS, Trace, thin
 from daq.storage import hdf5
 from daq.web import history as history_module
 from daq.web.history import History
-from daq.web.thinning import BUCKETS, Trace, thin
 from support.runs import SECOND, T0, new_run, record
 
 DAY = 86_400

@@ -10,7 +10,7 @@ from daq.analysis.source import Scans
 from daq.core.errors import InputError, suggest
 from daq.core.flags import Flag
 from daq.core.stream import DNDLOGDP
-from daq.formats.readers import read_file
+from daq.formats.registry import read_file
 from daq.physics import distribution
 from daq.processors.concentration import size_bins
 from daq.processors.context import Context

@@ -17,7 +17,7 @@ from daq.core.errors import InputError, suggest
 from daq.core.flags import Flag, flag_names
 from daq.core.stream import Stream
 from daq.core.zones import parse_zone
-from daq.formats.cells import is_missing
+from daq.formats.parsing.cells import is_missing
 from daq.formats.table import column_key
 from daq.physics.air import Array
 from daq.storage.windows import Window

@@ -12,7 +12,7 @@ from daq.core.errors import InputError
 from daq.core.events import EVENTS
 from daq.core.zones import parse_zone
 from daq.formats.imported import OWN_OFFSETS
-from daq.formats.readers import read_file
+from daq.formats.registry import read_file
 from daq.presentation.times import local_time
 from daq.storage.imports import read_imports
 from daq.storage.snapshot import Snapshot

@@ -17,7 +17,7 @@ from daq.analysis.field.units import MASSES, MIXING_RATIOS, factor_between, pars
 from daq.core.directions import is_direction
 from daq.core.errors import InputError, suggest
 from daq.core.times import to_datetime
-from daq.formats.labels import names_series
+from daq.formats.parsing.labels import names_series
 from daq.physics.air import Array
 
 _CONCENTRATIONS = (*MIXING_RATIOS, *MASSES, "cm-3")

@@ -23,7 +23,7 @@ from daq.core.errors import InputError
 from daq.core.tasks import race, wait_for_event
 from daq.core.times import format_duration
 from daq.core.worker import Worker
-from daq.formats.text import read_text
+from daq.formats.parsing.text import read_text
 
 log = logging.getLogger(__name__)
 MOST_WAITING = 100

@@ -6,7 +6,7 @@ from typing import Any, Literal
 import msgspec
 
 from daq.core.errors import InputError
-from daq.formats.text import read_text
+from daq.formats.parsing.text import read_text
 
 
 class Trace(msgspec.Struct):

@@ -13,7 +13,7 @@ from daq.core.errors import InputError, suggest
 from daq.core.stream import Stream
 from daq.core.zones import parse_zone
 from daq.formats.imported import Records, UnknownFormatError
-from daq.formats.readers import read_file
+from daq.formats.registry import read_file
 from daq.formats.rules import Rules
 from daq.rig.config import parse_rig
 from daq.runtime.recording.journal_writer import JournalWriter
