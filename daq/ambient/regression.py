@@ -56,7 +56,7 @@ def fit_linear(
     """
     values = np.asarray(y, np.float64)
     variables = np.asarray(x, np.float64)
-    design = np.column_stack([variables, *[np.ones(len(values))] * intercept])
+    design = np.column_stack([variables, *([np.ones(len(values))] if intercept else [])])
     scale = np.broadcast_to(np.sqrt(np.asarray(variance, np.float64)), values.shape)
     if not (np.isfinite(design).all() and np.isfinite(values).all() and (scale > 0).all()):
         raise ValueError("every value must be finite, and every variance positive")

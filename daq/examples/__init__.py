@@ -1,1 +1,1 @@
-"""Example rigs for `daq init`, inputs for `--example`, and Mosquitto's files for several machines."""
+"""Example rigs for `daq init`, inputs for `--example`, and the files for Mosquitto."""

@@ -167,5 +167,5 @@ class Partition(Processor):
             for caveat in found.caveats:
                 models_of.setdefault(caveat, []).append(model)
         sentences = [f"{', '.join(models)}: {caveat}" for caveat, models in models_of.items()]
-        values[_CAVEATS.name] = " ".join(sentences + [DENSITY_CAVEAT] * assumed)
+        values[_CAVEATS.name] = " ".join(sentences + ([DENSITY_CAVEAT] if assumed else []))
         return Reading(scan.time, values, flags)

@@ -69,7 +69,7 @@ class Thermo42i(NoxAnalyser):
 
     def _frame(self, request: bytes, answer: str, checksums: bool) -> bytes:
         reply = request + (answer if answer[0] == "\n" else f" {answer}").encode("latin-1")
-        reply += b"*" * self.layout_changed
+        reply += b"*" if self.layout_changed else b""
         return reply + (b"\nsum %04x\r" % (sum(reply) & 0xFFFF) if checksums else b"\r")
 
     def garble(self, reply: bytes) -> bytes:

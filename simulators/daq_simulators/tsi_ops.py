@@ -107,11 +107,15 @@ class Tsi3330(Device):
                 return [self._housekeeping()]
             case "RMMESSAGES":
                 states = [0, 0, 0, 0, int(self.alarm), 0, 0, 0, 0, 1, 0, 100, 0, 1, 98, 0]
-                return [self._status() + "," * dialect.comma_after_status, "", self._row(states)]
+                return [
+                    self._status() + ("," if dialect.comma_after_status else ""),
+                    "",
+                    self._row(states),
+                ]
             case "RMODECHSETUP":
                 return [f"{len(self.cut_points_um) - 1},{self._row(self.cut_points_um, '.3f')}"]
             case "RMODELOG":
-                return [self.schedule + "," * dialect.trailing_comma]
+                return [self.schedule + ("," if dialect.trailing_comma else "")]
             case "WMODELOG" if idle and all(_programme(arguments)):
                 self._pending = arguments
                 self.schedule = self.schedule if dialect.needs_update else arguments
@@ -140,7 +144,9 @@ class Tsi3330(Device):
         return ",".join(f"{value:.3f}" for value in self.random.normal(usual, spread))
 
     def _row(self, values: Iterable[float], form: str = "d") -> str:
-        return ",".join(format(value, form) for value in values) + "," * self.dialect.trailing_comma
+        return ",".join(format(value, form) for value in values) + (
+            "," if self.dialect.trailing_comma else ""
+        )
 
     def _measure(self, elapsed: int, second: int, seconds: int) -> list[str]:
         """The reply for `seconds` of counting."""

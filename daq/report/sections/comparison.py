@@ -45,7 +45,7 @@ _PASSED = _Kind("transmissions", "Transmission of the chamber.", TRANSMISSION, l
 def _label(run: ReportedRun, runs: Sequence[ReportedRun], simulated: bool, more: str = "") -> str:
     """Where real and simulated data meet, each entry says which it is."""
     mixed = not all(other.simulated for other in runs)
-    return short(run.label, 22) + more + " (simulated)" * (simulated and mixed)
+    return short(run.label, 22) + more + (" (simulated)" if simulated and mixed else "")
 
 
 def comparison(runs: Sequence[ReportedRun]) -> Section:
@@ -83,7 +83,7 @@ def _results(run: ReportedRun) -> list[tuple[_Kind, str, bool, list[Point]]]:
     fitted, collector = run.result(DecayResult), run.result(CollectorResult)
     decays = list(enumerate(fitted.decays if fitted else [], 1))
     for index, decay in sorted(decays, key=lambda pair: -pair[1].scans)[:_MOST_DECAYS]:
-        more = f", decay {index}" * (len(decays) > 1)
+        more = f", decay {index}" if len(decays) > 1 else ""
         found.append((_RATES, more, run.simulated, total_rates(decay)))
         found.append((_WALLS, more, run.simulated, velocities(decay)))
     if collector and collector.body:
@@ -140,5 +140,5 @@ def _number_figure(all_runs: Sequence[ReportedRun]) -> Plate:
     axes.set(xlabel="Time since the start of the run (h)", ylabel="Number (cm⁻³)", xlim=(0, None))
     drawing.legend_below(figure, axes, 2)
     caption = "Total number concentration of each run, over the sizes that its instrument measures."
-    caption += " Zeros are not drawn." * log
+    caption += " Zeros are not drawn." if log else ""
     return drawing.finish(figure, "numbers", caption, any(run.simulated for run in runs))

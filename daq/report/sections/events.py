@@ -138,7 +138,7 @@ def _warnings(run: ReportedRun, events: list[_Event]) -> list[str]:
     troubles = [event for event in events if event.kind in _TROUBLE]
     firsts = {(event.source, event.kind): event for event in reversed(troubles)}
     for key, count in Counter((event.source, event.kind) for event in troubles).items():
-        first, more = firsts[key], f" ({count - 1} more in the log)" * (count > 1)
+        first, more = firsts[key], (f" ({count - 1} more in the log)" if count > 1 else "")
         what = f"{first.source}, {flag_words([first.kind])} at {run.local(first.time)}"
         warnings.append(f"{what}: {first.text.rstrip('.')}{more}.")
     warnings += [note for e in events if e.kind == "import" for note in e.detail("notes") or []]

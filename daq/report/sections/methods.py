@@ -74,7 +74,7 @@ def methods(run: ReportedRun) -> Section:
         for piece in pieces.values():
             attributes = piece.segment().stream.attributes
             label = f"{name} from {run.local(piece.extent.first_time)}" if len(pieces) > 1 else name
-            settings += [(label, "inputs", _text(stream.inputs))] * bool(stream.inputs)
+            settings += [(label, "inputs", _text(stream.inputs))] if stream.inputs else []
             settings += [(label, *pair) for pair in _flat(attributes)]
             identity = [attributes.get(key) for key in _IDENTITY]
             identity[1] = identity[1] or "; ".join(

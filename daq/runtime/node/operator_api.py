@@ -23,7 +23,7 @@ from daq.runtime.node.state import (
 )
 from daq.runtime.recording.pipeline import Pipeline
 
-__all__ = ["Command", "Outcome", "OperatorApi", "State"]
+__all__ = ["Command", "OperatorApi", "Outcome", "State"]
 log = logging.getLogger(__name__)
 LONGEST_LIFE = 120.0
 """Seconds ahead that a command may expire; its id is remembered until then."""

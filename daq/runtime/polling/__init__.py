@@ -1,4 +1,5 @@
 """Connects to instruments, real or simulated, and reads them on schedule.
 
-`poller` is the loop for one instrument, over its `connection`. `probe` and `trace` serve `daq probe`.
+`poller` is the loop for one instrument, over its `connection`. `probe` and `trace` serve
+`daq probe`.
 """
