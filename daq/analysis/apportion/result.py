@@ -5,8 +5,11 @@ import math
 import msgspec
 
 from daq.analysis.field.result import AmbientResult
+from daq.presentation.estimate import Estimate
 
 METHODS = ("least_squares", "linear_programme")
+_COVERAGE = 1.96
+"""Standard errors in half a 95 % interval. They come from stated uncertainties, not from scatter."""
 
 
 class Contribution(msgspec.Struct):
@@ -15,6 +18,12 @@ class Contribution(msgspec.Struct):
     sources: list[str]
     ug_m3: float
     standard_error_ug_m3: float
+
+    @property
+    def estimate(self) -> Estimate:
+        """The contribution with its 95 % interval, if the method gives one."""
+        half = _COVERAGE * self.standard_error_ug_m3
+        return Estimate(self.ug_m3, self.ug_m3 - half, self.ug_m3 + half)
 
 
 class SpeciesFit(msgspec.Struct):

@@ -1,82 +1,86 @@
-"""The result of `daq analyze exposure`, for people."""
+"""The tables of an exposure result: the doses, the air that gives them, and the sweep."""
 
-from daq.analysis.exposure.result import ROUTES, Dose, ExposureResult, ScenarioResult
-from daq.cli import console
-from daq.core.zones import parse_zone
+from datetime import tzinfo
+
+from daq.analysis.exposure.result import ROUTES, ExposureResult
+from daq.presentation.content import Block, Section, Table
+from daq.presentation.formatting import counted, size_range
+from daq.presentation.times import local_time
+
+DAILY = "µg kg⁻¹ day⁻¹"
 
 
-def show(result: ExposureResult) -> None:
-    """The scenarios side by side, then the sweep."""
+def tables(result: ExposureResult, zone: tzinfo) -> Section:
+    """Give the doses by route, by day and by hour. The air and the sweep follow."""
+    blocks: list[Block] = []
     if about := result.measurement:
-        start, end = (
-            console.local(t, parse_zone(about.timezone)) for t in (about.start, about.end)
+        blocks.append(
+            f"The particles are the mean of {counted(about.scans, 'scan')} of {about.stream} "
+            f"({size_range(about.lower_nm, about.upper_nm)} nm), from "
+            f"{local_time(about.start, zone)} to {local_time(about.end, zone)}."
         )
-        sizes = f"{about.lower_nm:.1f} to {about.upper_nm:.0f} nm"
-        scans = f"the mean of {about.scans} scans" if about.scans > 1 else "one scan"
-        print(console.plain(f"Measured: {scans} of {about.stream}, {sizes}, {start} to {end}\n"))
-    _side_by_side("air", result.scenarios, [_air(one) for one in result.scenarios])
-    print("Doses are in µg/h while in this air, and in brackets in µg/kg/day.\n")
-    for group in result.scenarios[0].doses:
-        _side_by_side(group, result.scenarios, [_doses(one, group) for one in result.scenarios])
-    print(
-        "The lung rows are a second estimate of the particles inhaled, by a model of adults' "
-        "airways.\nThey are no part of the total.\n"
-    )
+    blocks += [
+        _doses(result, "daily", f"Daily doses, in {DAILY}.", "ug_kg_day"),
+        _doses(result, "hourly", "Doses while in this air, in µg h⁻¹.", "ug_h"),
+        "The lung columns are a second estimate of the particles inhaled, by a model of adults' "
+        "airways. They are no part of the total.",
+        _air(result),
+    ]
     if result.sweep:
-        print("The sweep, with each age group's total in µg/kg/day:")
-        headers = ["scenario", str(result.sweep_key), "gas µg/m³", "on particles µg/m³"]
-        rows = [
-            [one.name, f"{one.swept_value:g}", _number(one.gas_ug_m3), _number(one.particle_ug_m3)]
-            + [_number(doses.total.ug_kg_day) for doses in one.doses.values()]
-            for one in result.sweep
-        ]
-        console.print_table([*headers, *result.sweep[0].doses], rows)
-        print()
+        blocks.append(_sweep(result))
+    return Section("Exposure", blocks, list(result.warnings))
 
 
-def _side_by_side(
-    title: str, scenarios: list[ScenarioResult], columns: list[dict[str, str]]
-) -> None:
-    rows = [[key, *(column[key] for column in columns)] for key in columns[0]]
-    console.print_table([title, *(one.name for one in scenarios)], [r for r in rows if any(r[1:])])
-    print()
-
-
-def _air(one: ScenarioResult) -> dict[str, str]:
-    basis = "Sd" if one.surface_basis == "sd" else "spheres"
-    return {
-        "compound": one.compound,
-        "partition model": one.model or "none: given",
-        "aerosol": one.aerosol,
-        "material": one.material or "1 g/cm³",
-        "temperature, °C": f"{one.temperature_c:.1f}",
-        "particle number, cm⁻³": _number(one.number_cm3),
-        "particle mass, µg/m³": _number(one.mass_ug_m3),
-        "particle surface, m²/m³": f"{one.surface_m2_m3:.2e} ({basis})",
-        "compound as gas, µg/m³": _number(one.gas_ug_m3),
-        "compound on particles, µg/m³": _number(one.particle_ug_m3),
-        "share on particles, φ": _number(one.particle_fraction),
+def _doses(result: ExposureResult, name: str, caption: str, field: str) -> Table:
+    """`field` is the one of `Dose` that the table shows."""
+    found = {
+        (group, one.name): {
+            **{ROUTES[route].capitalize(): dose for route, dose in one.doses[group].routes.items()},
+            "Total": one.doses[group].total,
+            **{f"Lung, {region}": dose for region, dose in one.doses[group].lung.items()},
+        }
+        for group in result.scenarios[0].doses
+        for one in result.scenarios
     }
+    columns = max(found.values(), key=len)  # a scenario with dust has two more routes
+    rows = [
+        (*key, *(getattr(doses[column], field) if column in doses else 0.0 for column in columns))
+        for key, doses in found.items()
+    ]
+    if any(None in row for row in rows):
+        caption += " A dose that is missing cannot be computed. A warning says why."
+    return Table(name, caption, ("Age group", "Scenario", *columns), rows, result.simulated, keys=2)
 
 
-def _doses(one: ScenarioResult, group: str) -> dict[str, str]:
-    doses = one.doses[group]
-    return {
-        **{words: _dose(doses.routes.get(route)) for route, words in ROUTES.items()},
-        "total": _dose(doses.total),
-        **{f"lung: {region}": _dose(dose) for region, dose in doses.lung.items()},
-    }
+def _air(result: ExposureResult) -> Table:
+    header = (
+        *("Scenario", "Compound", "Partition model", "Aerosol", "Material", "Temperature (°C)"),
+        *("Number (cm⁻³)", "Mass (µg m⁻³)", "Surface (m² m⁻³)", "Surface from"),
+        *("Gas (µg m⁻³)", "On particles (µg m⁻³)", "Share on particles"),
+    )
+    rows = [
+        (
+            *(one.name, one.compound, one.model or "none: given", one.aerosol),
+            *(one.material or "1 g cm⁻³", one.temperature_c),
+            *(one.number_cm3, one.mass_ug_m3, one.surface_m2_m3),
+            "Sd" if one.surface_basis == "sd" else "spheres",
+            *(one.gas_ug_m3, one.particle_ug_m3, one.particle_fraction),
+        )
+        for one in result.scenarios
+    ]
+    caption = "The particles in the air, and the compound in the gas and on the particles."
+    return Table("air", caption, header, rows, result.simulated)
 
 
-def _dose(dose: Dose | None) -> str:
-    if dose is None:
-        return ""
-    return "unknown" if dose.ug_h is None else f"{_number(dose.ug_h)} ({_number(dose.ug_kg_day)})"
-
-
-def _number(value: float | None) -> str:
-    """To three digits."""
-    if value is None:
-        return "unknown"
-    rounded = float(f"{value:.3g}")
-    return f"{rounded:.0f}" if not rounded or 100 <= rounded < 1e7 else f"{rounded:#.3g}"
+def _sweep(result: ExposureResult) -> Table:
+    header = ("Scenario", str(result.sweep_key), "Gas (µg m⁻³)", "On particles (µg m⁻³)")
+    rows = [
+        (
+            *(one.name, one.swept_value, one.gas_ug_m3, one.particle_ug_m3),
+            *(doses.total.ug_kg_day for doses in one.doses.values()),
+        )
+        for one in result.sweep
+    ]
+    caption = f"The sweep, with the total dose of each age group in {DAILY}."
+    groups = result.sweep[0].doses
+    return Table("sweep", caption, (*header, *groups), rows, result.simulated, keys=2)

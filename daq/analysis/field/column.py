@@ -7,11 +7,11 @@ from datetime import tzinfo
 import numpy as np
 
 from daq.ambient.averaging import HOUR_COVERAGE, Times, hourly_directions, hourly_means
-from daq.analysis.field.result import counted
 from daq.core.errors import InputError
 from daq.core.times import SECOND, format_duration
 from daq.physics.air import Array
 from daq.physics.time_integral import usual_interval
+from daq.presentation.formatting import counted
 from daq.presentation.times import local_time
 
 HOUR = 3600.0

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from daq.ambient.averaging import HOUR_COVERAGE
 from daq.analysis.field.column import Column, in_order, usual_spacing
-from daq.analysis.field.result import AmbientResult, counted
+from daq.analysis.field.result import AmbientResult
 from daq.analysis.field.rows import Entry, Part, doubts
 from daq.core.errors import InputError, suggest
 from daq.core.flags import Flag, flag_names
@@ -20,6 +20,7 @@ from daq.core.zones import parse_zone
 from daq.formats.parsing.cells import is_missing
 from daq.formats.table import column_key
 from daq.physics.air import Array
+from daq.presentation.formatting import counted
 from daq.storage.windows import Window
 
 _PURGING = int(Flag.INVALID | Flag.PURGE)

@@ -1,15 +1,18 @@
 """What the results of the field methods share. A number that the data cannot support is NaN."""
 
 import math
+from collections.abc import Sequence
 
 import msgspec
 
 from daq.ambient.regression import Fit
 from daq.core.version import __version__
+from daq.presentation.content import Block, Section
+from daq.presentation.estimate import Estimate
 
 
 class AmbientResult(msgspec.Struct, kw_only=True):
-    """`notes` say how the input was read; `warnings`, why a number may mislead."""
+    """`notes` say how the input was read. `warnings` say why a number may mislead."""
 
     software: str = f"chamber-daq {__version__}"
     inputs: list[str] = msgspec.field(default_factory=list)
@@ -18,25 +21,25 @@ class AmbientResult(msgspec.Struct, kw_only=True):
     notes: list[str] = msgspec.field(default_factory=list)
     warnings: list[str] = msgspec.field(default_factory=list)
 
+    def finish(self, example: bool) -> None:
+        """Keep each note and warning once. The data of an example count as simulated."""
+        self.simulated |= example
+        self.notes = list(dict.fromkeys(self.notes))
+        self.warnings = list(dict.fromkeys(self.warnings))
 
-class Estimate(msgspec.Struct, frozen=True):
-    """A value with its 95 % interval."""
-
-    value: float
-    lower: float = math.nan
-    upper: float = math.nan
-
-    @classmethod
-    def of(cls, fit: Fit, index: int) -> "Estimate":
-        """One coefficient of a fit."""
-        value, half = float(fit.coefficients[index]), float(fit.half_widths[index])
-        return cls(value, value - half, value + half)
-
-    def times(self, factor: float) -> "Estimate":
-        """In other units."""
-        return Estimate(self.value * factor, self.lower * factor, self.upper * factor)
+    def section(self, title: str, blocks: Sequence[Block]) -> Section:
+        """Put the notes and the warnings after a method's own tables."""
+        return Section(title, [*blocks, *self.notes], list(self.warnings))
 
 
-def counted(number: int, noun: str) -> str:
-    """As in "1 hour" and "1,200 hours"."""
-    return f"{number:,} {noun}{'s' * (number != 1)}"
+def coefficient(fit: Fit, index: int, systematic: float = 0.0) -> Estimate:
+    """Give one coefficient of a fit. `systematic` is a relative half-width that widens it."""
+    value = float(fit.coefficients[index])
+    half = math.hypot(fit.half_widths[index], systematic * value)
+    return Estimate(value, value - half, value + half)
+
+
+def as_floats(estimate: Estimate) -> tuple[float, float, float]:
+    """Give the value and both ends for arithmetic, with NaN for those that are not known."""
+    value, lower, upper = (math.nan if x is None else x for x in estimate.numbers)
+    return value, lower, upper

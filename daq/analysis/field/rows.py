@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from daq.ambient.averaging import Times
-from daq.analysis.field.result import counted
 from daq.analysis.field.units import spelt, units_in_name
 from daq.core.stream import POINT, Channel, Stream
 from daq.core.times import micros
 from daq.formats.parsing.labels import names_series
+from daq.presentation.formatting import counted
 from daq.storage.windows import Window
 
 CALIBRATION_WORDS = frozenset({"zero", "span", "cal", "calib", "calibration", "校正"})

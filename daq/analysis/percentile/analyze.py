@@ -42,6 +42,11 @@ class PercentileResult(AmbientResult, kw_only=True):
     results: list[Prediction] = msgspec.field(default_factory=list)
     refit: Refit | None = None
 
+    @property
+    def statistic_name(self) -> str:
+        """The statistic in words."""
+        return "98th percentile" if self.statistic == "p98" else "2 %-excluded value"
+
 
 class Converter:
     """Gathers one pollutant's predictions in `result`. Refit first, if at all."""

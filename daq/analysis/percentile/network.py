@@ -11,10 +11,12 @@ import numpy as np
 from daq.ambient import percentile
 from daq.ambient.percentile import Conversion
 from daq.ambient.regression import Fit
-from daq.analysis.field.result import AmbientResult, Estimate, counted
+from daq.analysis.field.result import AmbientResult, coefficient
 from daq.analysis.field.units import folded
 from daq.core.errors import InputError
 from daq.formats.table import Decimal, Table, read_table
+from daq.presentation.estimate import Estimate
+from daq.presentation.formatting import counted
 
 UNIT_SUFFIXES = {"ppm": "ppm", "ppb": "ppb", "mg_m3": "mg m-3", "ug_m3": "ug m-3"}
 _FEWEST, _FEW = 3, 10
@@ -122,7 +124,7 @@ def refit_network(
 
 
 def _line(fit: Fit, mean: list[float], p98: list[float]) -> Line:
-    return Line(Estimate.of(fit, 0), Estimate.of(fit, 1), fit.r_squared, mean, p98)
+    return Line(coefficient(fit, 0), coefficient(fit, 1), fit.r_squared, mean, p98)
 
 
 def _read(

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from daq.ambient import roadside
 from daq.ambient.regression import fit_linear
-from daq.analysis.field.result import Estimate, counted
+from daq.analysis.field.result import as_floats, coefficient
 from daq.analysis.field.site import load_site
 from daq.analysis.field.sources import open_measurements
 from daq.analysis.files import ReadOptions
@@ -23,6 +23,7 @@ from daq.analysis.roadside.site import (
     Spread,
 )
 from daq.core.errors import InputError, suggest
+from daq.presentation.formatting import counted
 
 CROSSWIND, OBLIQUE = "crosswind", "oblique"
 _FEWEST_HOURS = 3
@@ -78,7 +79,8 @@ def _tabulate(hours: Hours, site: RoadSite, result: RoadsideResult) -> None:
         result.warnings.append(f"{name} has no value in any usable hour.")
     for cell in (cell for cell in result.results if cell.stability == ALL):
         about = f"{cell.receptor}, {cell.sector}"
-        if cell.cu_q_per_m.value <= 0 or cell.cu_q_per_m.lower <= 0:
+        value, lower, _ = as_floats(cell.cu_q_per_m)
+        if value <= 0 or lower <= 0:
             result.warnings.append(
                 f"{about}: it cannot be told from the background, or is below it. If so near the "
                 "road, check receptor_bearing_deg, and that directions say where the wind is from."
@@ -95,7 +97,7 @@ def _cell(
 ) -> Cell:
     excess, count = hours.excess[name][chosen], int(chosen.sum())
     cu_q = excess * hours.speed[chosen] / hours.strength[chosen]
-    mean = Estimate.of(fit_linear(np.empty((count, 0)), cu_q, serial=True), 0)
+    mean = coefficient(fit_linear(np.empty((count, 0)), cu_q, serial=True), 0)
     scatter = float(np.std(cu_q, ddof=1)) if count > 1 else math.nan
     # Each hour as if its wind had been straight across. 1/σz is averaged, as noise can make C zero.
     straight = float(np.mean(cu_q * np.sin(np.radians(hours.angle[chosen]))))
@@ -129,7 +131,7 @@ def _fit(result: RoadsideResult) -> None:
             result.warnings.append(f"{about}: it does not grow with distance, as a plume's must.")
         r_squared = fit.r_squared if len(cells) > 2 else math.nan
         span = (min(distances), max(distances))
-        result.fits.append(Spread(stability, a, Estimate.of(fit, 0), r_squared, len(cells), *span))
+        result.fits.append(Spread(stability, a, coefficient(fit, 0), r_squared, len(cells), *span))
 
 
 def _predict(name: str, scenario: Scenario, result: RoadsideResult, where: str) -> None:
@@ -137,7 +139,7 @@ def _predict(name: str, scenario: Scenario, result: RoadsideResult, where: str) 
     if scenario.sigma_z:
         a, b = scenario.sigma_z.a, scenario.sigma_z.b
     elif fit := fits.get(scenario.stability):
-        a, b, span = fit.a, fit.b.value, (fit.nearest_m, fit.farthest_m)
+        a, b, span = fit.a, as_floats(fit.b)[0], (fit.nearest_m, fit.farthest_m)
     else:
         text = f"{where}: σz has no fit for the class {scenario.stability!r}."
         if not result.results:

@@ -11,7 +11,6 @@ from daq.ambient import roadside
 from daq.ambient.averaging import Times
 from daq.analysis.field.column import Column
 from daq.analysis.field.input import Measurements
-from daq.analysis.field.result import counted
 from daq.analysis.field.site import SiteData, within
 from daq.analysis.roadside.site import WEEKDAYS, RoadsideResult, RoadSite
 from daq.analysis.stats.analyze import calendar
@@ -20,6 +19,7 @@ from daq.core.times import to_datetime
 from daq.formats.table import column_key
 from daq.physics.air import Array
 from daq.physics.gases import MOLAR_MASSES
+from daq.presentation.formatting import counted
 
 CLASSES = ("A", "A-B", "B", "B-C", "C", "C-D", "D", "E", "F", "G")
 _POINTS = "N NNE NE ENE E ESE SE SSE S SSW SW WSW W WNW NW NNW".split()  # noqa: SIM905

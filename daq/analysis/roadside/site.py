@@ -7,9 +7,10 @@ import msgspec
 import pydantic
 
 from daq.ambient.roadside import LARGEST_ELEVATED_RATIO
-from daq.analysis.field.result import AmbientResult, Estimate
+from daq.analysis.field.result import AmbientResult
 from daq.analysis.field.site import Gas, NotNegative, Site
 from daq.core.options import Options, Positive
+from daq.presentation.estimate import Estimate
 
 Weekday = Literal["Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"]
 WEEKDAYS = get_args(Weekday)

@@ -11,7 +11,7 @@ from daq.ambient import averaging
 from daq.ambient.averaging import Times
 from daq.analysis.field.column import Column
 from daq.analysis.field.input import Measurements
-from daq.analysis.field.result import AmbientResult, counted
+from daq.analysis.field.result import AmbientResult
 from daq.analysis.field.rows import Entry
 from daq.analysis.field.units import MASSES, MIXING_RATIOS, factor_between, parse_amount
 from daq.core.directions import is_direction
@@ -19,6 +19,7 @@ from daq.core.errors import InputError, suggest
 from daq.core.times import to_datetime
 from daq.formats.parsing.labels import names_series
 from daq.physics.air import Array
+from daq.presentation.formatting import counted
 
 _CONCENTRATIONS = (*MIXING_RATIOS, *MASSES, "cm-3")
 _BY_PRODUCTS = ("_std", "_coverage", "_uncertainty", "_offset", "_lower", "_upper")

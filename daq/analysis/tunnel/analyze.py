@@ -10,7 +10,7 @@ import numpy as np
 from daq.ambient import tunnel
 from daq.ambient.averaging import Times
 from daq.ambient.regression import Fit, fit_linear
-from daq.analysis.field.result import Estimate, counted
+from daq.analysis.field.result import as_floats, coefficient
 from daq.analysis.field.site import load_site
 from daq.analysis.field.sources import open_measurements
 from daq.analysis.files import ReadOptions
@@ -26,6 +26,8 @@ from daq.analysis.tunnel.site import (
 from daq.core.errors import InputError
 from daq.core.times import iso
 from daq.physics.air import Array
+from daq.presentation.estimate import Estimate
+from daq.presentation.formatting import counted
 from daq.presentation.times import local_time
 
 _SPARE = 3
@@ -76,13 +78,14 @@ def _calibrate(site: TunnelSite, result: TunnelResult) -> None:
     added = np.subtract(tracer.mixing_ratio_ppb, tracer.background_ppb)
     flow = tunnel.tracer_flow(tracer.release_ml_min, added)
     ratios = flow / tunnel.air_flow(tracer.anemometer_m_s, site.cross_section_m2)
-    result.anemometer_factor = Estimate.of(fit_linear(np.empty((len(flow), 0)), ratios), 0)
+    result.anemometer_factor = coefficient(fit_linear(np.empty((len(flow), 0)), ratios), 0)
     result.tracer_speed_m_s = float(flow.mean() / tunnel.air_flow(1, site.cross_section_m2))
     if len(flow) == 1:
         result.warnings.append("One sample of the tracer gives the air flow no uncertainty.")
-    if not 0.5 <= result.anemometer_factor.value <= 2:
+    factor, _, _ = as_floats(result.anemometer_factor)
+    if not 0.5 <= factor <= 2:
         result.warnings.append(
-            f"The tracer makes the air {result.anemometer_factor.value:.3g} times as fast as the "
+            f"The tracer makes the air {factor:.3g} times as fast as the "
             "anemometer does. Check its units, and that it was fully mixed."
         )
 
@@ -92,10 +95,10 @@ class _Analysis:
         self, site: TunnelSite, campaign: Campaign, result: TunnelResult, zone: tzinfo
     ) -> None:
         self.site, self.campaign, self.result, self.zone = site, campaign, result, zone
-        factor = result.anemometer_factor
-        self._flow = tunnel.air_flow(campaign.speed, site.cross_section_m2, factor.value)
+        self._factor, _, upper = as_floats(result.anemometer_factor)
+        self._flow = tunnel.air_flow(campaign.speed, site.cross_section_m2, self._factor)
         # What all periods share does not average out. It is added to each interval afterwards.
-        self._calibration = float(np.nan_to_num(factor.upper / factor.value - 1))
+        self._calibration = float(np.nan_to_num(upper / self._factor - 1))
         self._shared = math.hypot(self._calibration, site.systematic_uncertainty_percent / 100)
 
     def add(self, name: str, form: str, increase: Array, length: float) -> None:
@@ -106,15 +109,16 @@ class _Analysis:
         vehicles, humidity = self.campaign.vehicles[has], self.campaign.humidity[has]
         total = vehicles.sum(axis=1)
         factors = tunnel.emission_factor(self._flow[has], increase[has], length, total)
-        fleet = self._estimate(tunnel.fleet_factor(factors, total), 0, self._shared)
+        fleet = coefficient(tunnel.fleet_factor(factors, total), 0, self._shared)
         if len(factors) <= _SPARE:
             self.result.warnings.append(f"{about}: only {counted(len(factors), 'period')}.")
-        if fleet.value <= 0 or fleet.lower <= 0:
+        value, lower, _ = as_floats(fleet)
+        if value <= 0 or lower <= 0:
             self.result.warnings.append(
                 f"{about}: the factor is not clearly above zero. Is downstream the point nearer "
                 "the exit?"
             )
-        elif fleet.value > _HEAVIEST:
+        elif value > _HEAVIEST:
             self.result.warnings.append(f"{about}: the factor is unlikely. Check the units.")
         self._check_outliers(about, factors, self.campaign.time[has])
         soil = self.site.pollutants[name].soil_percent
@@ -135,13 +139,11 @@ class _Analysis:
         )
 
     def add_wind(self) -> None:
-        speed = self.campaign.speed * self.result.anemometer_factor.value
+        speed = self.campaign.speed * self._factor
         names, vehicles = self.site.traffic, self.campaign.vehicles
         fit = self._try("Wind from traffic", len(names) + 1, tunnel.traffic_wind, speed, vehicles)
         if fit:
-            *classes, rest = (
-                self._estimate(fit, i, self._calibration) for i in range(len(names) + 1)
-            )
+            *classes, rest = (coefficient(fit, i, self._calibration) for i in range(len(names) + 1))
             self._check_classes("Wind from traffic", fit)
             self.result.traffic_wind = TrafficWind(
                 dict(zip(names, classes, strict=True)), rest, fit.r_squared
@@ -155,8 +157,8 @@ class _Analysis:
         if fit is None:
             return {}
         self._check_classes(about, fit)
-        classes = {name: self._estimate(fit, i, self._shared) for i, name in enumerate(names)}
-        if unclear := [name for name, each in classes.items() if each.lower <= 0]:
+        classes = {name: coefficient(fit, i, self._shared) for i, name in enumerate(names)}
+        if unclear := [name for name, each in classes.items() if as_floats(each)[1] <= 0]:
             self.result.warnings.append(f"{about}: not clearly above zero: {', '.join(unclear)}.")
         return classes
 
@@ -169,8 +171,9 @@ class _Analysis:
             return None
         if not humidity[has].min() <= 70 <= humidity[has].max():
             self.result.warnings.append(f"{about}: 70 % is outside the measured range.")
-        slope, at_70 = (self._estimate(fit, index, self._shared) for index in (0, 1))
-        return Humidity(at_70.value - 70 * slope.value, slope, at_70, fit.r_squared, fit.points)
+        slope, at_70 = (coefficient(fit, index, self._shared) for index in (0, 1))
+        at_0 = float(fit.coefficients[1] - 70 * fit.coefficients[0])
+        return Humidity(at_0, slope, at_70, fit.r_squared, fit.points)
 
     def _try(
         self, about: str, unknowns: int, regress: Callable[[Array, Array], Fit], y: Array, x: Array
@@ -203,9 +206,3 @@ class _Analysis:
                 f"{about}: the counts of {', '.join(alike)} vary too much like the others to be "
                 "told apart well. Merge classes, or measure when the mix differs."
             )
-
-    @staticmethod
-    def _estimate(fit: Fit, index: int, shared: float) -> Estimate:
-        value = float(fit.coefficients[index])
-        half = math.hypot(fit.half_widths[index], shared * value)
-        return Estimate(value, value - half, value + half)

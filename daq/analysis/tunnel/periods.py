@@ -8,12 +8,12 @@ import numpy as np
 from daq.ambient.averaging import Times
 from daq.analysis.field.column import HOUR
 from daq.analysis.field.input import Measurements
-from daq.analysis.field.result import counted
 from daq.analysis.field.site import SiteData, within
 from daq.analysis.stats.analyze import calendar
 from daq.analysis.tunnel.site import TunnelSite
 from daq.core.errors import InputError
 from daq.physics.air import Array
+from daq.presentation.formatting import counted
 
 _STRONGEST_WIND = 30.0
 

@@ -5,9 +5,10 @@ from typing import Annotated, Self
 import msgspec
 import pydantic
 
-from daq.analysis.field.result import AmbientResult, Estimate
+from daq.analysis.field.result import AmbientResult
 from daq.analysis.field.site import Gas, NotNegative, Site
 from daq.core.options import Options, Positive
+from daq.presentation.estimate import Estimate
 
 Samples = Annotated[list[Positive], pydantic.Field(min_length=1)]
 Length = Annotated[float, pydantic.Field(gt=0, le=30)]
