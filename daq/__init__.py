@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from daq import physics as physics
     from daq import testing as testing
     from daq.analysis.findings import Findings as Findings
-    from daq.cli.script import run_experiment as run_experiment
+    from daq.scripting import run_experiment as run_experiment
     from daq.control.experiment import Experiment as Experiment
     from daq.core.clock import Clock as Clock
     from daq.core.clock import RealClock as RealClock
@@ -50,7 +50,7 @@ if TYPE_CHECKING:
 
 _MODULES = {
     "analysis.findings": "Findings",
-    "cli.script": "run_experiment",
+    "scripting": "run_experiment",
     "control.experiment": "Experiment",
     "core.clock": "Clock RealClock VirtualClock",
     "core.driver": "Driver Identity Sample Setting",
