@@ -154,3 +154,13 @@ def findings_of_runs(name: str, result: Result, sources: Sequence[Source], store
     paths = [store_result(source.snapshot.path, name, result) for source in sources if store]
     stored = [path for path in paths if path is not None]
     return findings_of(name, result, sources[0].zone, simulated=result.simulated, stored=stored)
+
+
+class _Template(msgspec.Struct):
+    template: str
+
+
+def findings_of_template(path: Path) -> Findings:
+    """Say that an empty lab table has been written, in the place of an analysis."""
+    said = f"Wrote {path}. Fill it in, then give it with --table."
+    return Findings(_Template(str(path)), Section("Template", [said]))

@@ -82,12 +82,13 @@ def latest_result(run: Path, analysis: str, kind: type[ResultT]) -> ResultT | No
     return result
 
 
-def attach_table(run: Path, table: Path) -> dict[str, str]:
-    """Copy a lab table into the run. Returns its name and hash, for a result's `inputs`."""
+def attach_table(run: Path, table: Path, store: bool) -> dict[str, str]:
+    """Give a lab table's name and hash, for `inputs`. With `store`, copy it into the run."""
     content = table.read_bytes()
     digest = hashlib.sha256(content).hexdigest()
     name = f"{table.stem.removesuffix(f'-{digest[:8]}')}-{digest[:8]}{table.suffix}"
-    _keep(run, run / "lab" / name, content)
+    if store:
+        _keep(run, run / "lab" / name, content)
     return {"file": name, "sha256": digest}
 
 

@@ -2,72 +2,82 @@
 
 import tempfile
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from daq.analysis.collector.analyze import analyze_collector
-from daq.analysis.collector.result import CollectorResult
+from daq.analysis.collector.api import collector
 from daq.analysis.collector.table import write_collector_table
-from daq.analysis.decay.analyze import analyze_decay
-from daq.analysis.decay.result import DecayResult
+from daq.analysis.decay.api import decay
+from daq.analysis.findings import Findings
 from daq.analysis.opening import open_source
-from daq.analysis.partition.analyze import analyze_partition
-from daq.analysis.partition.filter import Settings
-from daq.analysis.partition.result import PartitionResult
+from daq.analysis.partition.api import partition
 from daq.analysis.partition.table import LabRow, write_lab_table
-from daq.analysis.results import Result, store_result
 from daq.analysis.source import Source
 from daq.cli import console
-from daq.cli.sampling import shown
+from daq.presentation.content import Block, Table
+from daq.presentation.formatting import VELOCITY, number
+from daq.presentation.text import as_text, plain
 from daq.report.build import write_report
+
+_SUMMARY = {
+    "decay-rates": (
+        "Deposition velocity on the walls, from the decay, with 95 % intervals",
+        ("Band (nm)", VELOCITY),
+    ),
+    "partition-filters": (
+        "Fraction of DEHP on the particles, from the filter, with its 95 % interval",
+        ("Filter", "φ"),
+    ),
+    "partition-models": ("The same fraction, as the models give it", ("Model", "φ")),
+    "collector-body": (
+        "Deposition velocity on the manikin, from the wafers, with 95 % intervals",
+        ("Bin (nm)", VELOCITY),
+    ),
+}
+"""The tables that the demo prints, by name: a short caption, and the columns to show."""
 
 
 def conclude(run: Path, laboratory: Any, as_json: bool) -> None:
     """Analyse whatever windows the demo got through, and write the report."""
     source = open_source(run, None)
     results = dict(_analyses(source, laboratory))
-    for name, result in results.items():
-        store_result(run, name, result)
     report = write_report([source], run / "report").page
     peaks = dict(_peak_concentrations(source))
     if as_json:
         paths = {"files": [str(path) for path in source.snapshot.files], "report": str(report)}
-        findings = console.as_plain_data(results)
+        findings = {name: result.to_dict() for name, result in results.items()}
         console.print_json({"origin": "simulated", "peak_number_cm3": peaks, **findings, **paths})
         return
     print("\nSIMULATED results: instruments, chamber and laboratory were all simulated.\n")
     for stream, peak in peaks.items():
-        print(f"Particle concentration ({stream}): up to {console.quantity(peak, 'cm-3')}")
+        print(as_text([f"Particle concentration ({stream}): up to {number(peak)} cm⁻³"]))
     for result in results.values():
-        if isinstance(result, DecayResult):
-            _print_decay(result)
-        elif isinstance(result, PartitionResult):
-            _print_partition(result)
-        elif isinstance(result, CollectorResult):
-            _print_collector(result)
+        for table in _summary(result.blocks):
+            print(f"\n{as_text([table])}")
     print()
     for path in source.snapshot.files:
-        print(console.plain(f"Data:   {path}"))
-    print(console.plain(f"Report: {report}\nTo look at it again: daq view {run}"))
+        print(plain(f"Data:   {path}"))
+    print(plain(f"Report: {report}\nTo look at it again: daq view {run}"))
 
 
-def _analyses(source: Source, laboratory: Any) -> Iterator[tuple[str, Result]]:
+def _analyses(source: Source, laboratory: Any) -> Iterator[tuple[str, Findings]]:
+    run = source.snapshot.path
     if source.windows("decay"):
-        yield "decay", analyze_decay(source)
+        yield "decay", decay(run, store=True)
     with tempfile.TemporaryDirectory() as folder:
         for window in source.windows("filter")[:1]:
             table = Path(folder, "simulated-gc-ms.csv")
             rows = (LabRow(**row) for row in laboratory.gc_ms(window.start, window.end))
             write_lab_table(table, rows, simulated=True)
-            yield "partition", analyze_partition([source], table, Settings())
+            yield "partition", partition(run, table=table, store=True)
         for window in source.windows("exposure")[:1]:
             table = Path(folder, "simulated-wafers.csv")
-            write_collector_table(
-                table, laboratory.wafers(window.start, window.end), simulated=True
-            )
-            yield "collector", analyze_collector(source, table)
+            counts = laboratory.wafers(window.start, window.end)
+            write_collector_table(table, counts, simulated=True)
+            yield "collector", collector(run, table=table, store=True)
 
 
 def _peak_concentrations(source: Source) -> Iterator[tuple[str, float]]:
@@ -79,45 +89,10 @@ def _peak_concentrations(source: Source) -> Iterator[tuple[str, float]]:
                 yield name.removesuffix("_concentration"), float(np.max(values, initial=0))
 
 
-def _velocity(value: float | None, lower: float | None, upper: float | None) -> str:
-    if value is None or not lower:
-        return "not determined" if upper is None else f"below {upper:.1e}"
-    return f"{value:.2e} ({lower:.2e} to {upper:.2e})"
-
-
-def _print_decay(result: DecayResult) -> None:
-    for decay in result.decays:
-        print("\nDeposition velocity on the walls, from the decay")
-        rows = [
-            (
-                f"{band.lower_nm:.0f} to {band.upper_nm:.0f}",
-                _velocity(
-                    band.deposition_velocity_m_s,
-                    *band.deposition_velocity_interval_m_s or (0, None),
-                ),
-            )
-            for band in decay.bands
-        ]
-        console.print_table(("nm", "m/s (95 % interval)"), rows)
-
-
-def _print_partition(result: PartitionResult) -> None:
-    for sample in result.filters:
-        print(f"\n{result.compound} particle fraction, from the filter: {shown(sample.fraction)}")
-        models = (f"{m.model} {m.fraction:.2f}" for m in sample.models if m.fraction is not None)
-        print(f"The models give: {', '.join(models)}")
-
-
-def _print_collector(result: CollectorResult) -> None:
-    if result.body is not None:
-        print("\nDeposition velocity on the manikin, from the wafers")
-        rows = [
-            (
-                f"{size.lower_nm:.0f} to {size.upper_nm:.0f}",
-                _velocity(
-                    size.velocity_m_s, 0 if size.upper_limit else size.lower_m_s, size.upper_m_s
-                ),
-            )
-            for size in result.body.bins
-        ]
-        console.print_table(("nm", "m/s (95 % interval)"), rows)
+def _summary(blocks: list[Block]) -> Iterator[Table]:
+    """Cut an analysis's tables down to their main columns. The report has the rest."""
+    for table in blocks:
+        if isinstance(table, Table) and table.name in _SUMMARY:
+            caption, header = _SUMMARY[table.name]
+            rows = [[row[table.header.index(name)] for name in header] for row in table.rows]
+            yield replace(table, caption=caption, header=header, rows=rows, keys=1)

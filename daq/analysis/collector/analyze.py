@@ -16,8 +16,10 @@ from daq.analysis.collector.result import ANALYSIS, Blank, CollectorResult, Fric
 from daq.analysis.collector.site import describe_site
 from daq.analysis.collector.table import Collector, read_collector_table
 from daq.analysis.collector.velocity import Background, body_mean, site_bins
+from daq.analysis.keywords import flag_of
 from daq.analysis.results import Provenance, attach_table, latest_result
 from daq.analysis.source import Period, Source
+from daq.core.arguments import within
 from daq.core.errors import InputError
 from daq.core.times import iso
 
@@ -44,9 +46,7 @@ class Settings:
 
     def __post_init__(self) -> None:
         for key, (least, most) in _RANGES.items():
-            if (value := getattr(self, key)) is not None and not least <= value <= most:
-                option = key.replace("_", "-")
-                raise InputError(f"--{option}: {value:g} should be from {least:g} to {most:g}.")
+            within(getattr(self, key), flag_of(key), least, most)
         if self.period and self.period.end <= self.period.start:
             raise InputError("--from and --to leave no time within the run.")
 
@@ -56,8 +56,10 @@ def analyze_collector(
     table: Path | None = None,
     sites: Path | None = None,
     settings: Settings | None = None,
+    *,
+    store_tables: bool = False,
 ) -> CollectorResult:
-    """Attaches the tables to the run. Without `table`, those of the last result are used again."""
+    """Evaluate `table`, or else the run's last one. `store_tables` copies tables into the run."""
     settings, run = settings or Settings(), source.snapshot.path
     if table is None:
         table, last_sites = _last_tables(run)
@@ -96,9 +98,9 @@ def analyze_collector(
     inputs: dict[str, Any] = {k: v for k, v in asdict(settings).items() if v is not None}
     if settings.period:
         inputs["period"] = [iso(settings.period.start), iso(settings.period.end)]
-    inputs |= {"stream": stream, "table": attach_table(run, table)}
+    inputs |= {"stream": stream, "table": attach_table(run, table, store_tables)}
     if sites is not None:
-        inputs["sites"] = attach_table(run, sites)
+        inputs["sites"] = attach_table(run, sites, store_tables)
     result = CollectorResult(
         provenance=Provenance.of(source),
         inputs=inputs,
@@ -122,7 +124,7 @@ def _last_tables(run: Path) -> tuple[Path, Path | None]:
     last = latest_result(run, ANALYSIS, CollectorResult)
     if last is None:
         raise InputError(
-            f"{run} has no collector table yet. Give one with --table. --template FILE writes an "
+            f"{run} has no collector table yet. Give one with --table. --template writes an "
             "empty one."
         )
 

@@ -118,3 +118,8 @@ class CollectorResult(Result, kw_only=True):
     friction: list[Friction]
     body: Body | None
     body_reason: str | None = None
+
+    @property
+    def simulated(self) -> bool:
+        """Whether the run or the counts are simulated."""
+        return super().simulated or self.simulated_table

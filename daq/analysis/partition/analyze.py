@@ -21,18 +21,18 @@ ANALYSIS = "partition"
 
 
 def analyze_partition(
-    sources: Sequence[Source], table: Path | None, settings: Settings
+    sources: Sequence[Source], table: Path | None, settings: Settings, *, store_table: bool = False
 ) -> PartitionResult:
-    """Attach `table` to the runs and evaluate it. Without one, each run's last table is used."""
+    """Evaluate `table`, or else each run's last one. `store_table` copies it into the runs."""
     _check_runs(sources)
     compound, groups = _tables(sources, table, settings)
     labs = {path: Lab(read_lab_table(path)) for path in groups}
-    invented = {
+    origins = {
         bool(labs[path].table.rows["simulated"]) or source.snapshot.info.origin == "simulated"
         for path, runs in groups.items()
         for source in runs
     }
-    if len(invented) > 1:
+    if len(origins) > 1:
         raise InputError("some of these runs or tables are simulated. Analyse those apart.")
     samples = [
         s for path, runs in groups.items() for s in attach(labs[path], runs, settings.window)
@@ -47,14 +47,13 @@ def analyze_partition(
     warnings = [warning for lab in labs.values() for warning in lab.warnings]
     warnings += _filter_warnings(filters) + _shared_gas(samples, filters)
     warnings += ranking_warnings + isotherm_warnings
-    warnings += [problem for source in sources[1:] for problem in source.snapshot.problems]
-    provenance, simulated = Provenance.of(sources[0]), invented.pop()
+    provenance, simulated = Provenance.of(sources[0]), origins.pop()
     if simulated:
         provenance.origin = "simulated"
     return PartitionResult(
         provenance=provenance,
         inputs={
-            "runs": _keep_tables(groups),
+            "runs": _run_inputs(groups, store_table),
             "settings": dataclasses.asdict(settings),
             "compound_si": dataclasses.asdict(compound),
         },
@@ -81,7 +80,7 @@ def _check_runs(sources: Sequence[Source]) -> None:
 def _tables(
     sources: Sequence[Source], table: Path | None, settings: Settings
 ) -> tuple[Compound, dict[Path, list[Source]]]:
-    """The compound, and the runs of each table."""
+    """Find the compound, and the runs that belong to each table."""
     groups: dict[Path, list[Source]] = {table: list(sources)} if table else {}
     names = [settings.compound or "DEHP"] * len(sources)
     # Runs that were analysed with one table each hold a copy. They share its calibration.
@@ -92,11 +91,11 @@ def _tables(
         kept = last.inputs["runs"].get(source.snapshot.info.id) if last else None
         if last is None or kept is None or not (run / "lab" / kept["file"]).is_file():
             raise InputError(
-                f"{run} has no lab table yet. Give one with --table FILE; --template FILE writes "
-                "an empty one."
+                f"{run} has no lab table yet. Give one with --table. --template writes an "
+                "empty one."
             )
         if settings.compound not in (None, last.compound):
-            raise InputError(f"the last table of {run} is for {last.compound}. Give --table FILE.")
+            raise InputError(f"the last table of {run} is for {last.compound}. Give --table.")
         names[index] = last.compound
         path = copies.setdefault(kept["sha256"], run / "lab" / kept["file"])
         groups.setdefault(path, []).append(source)
@@ -112,12 +111,12 @@ def _tables(
     return compounds.pop(), groups
 
 
-def _keep_tables(groups: dict[Path, list[Source]]) -> dict[str, dict[str, Any]]:
-    """By the id of each run: its name, its table and its configuration."""
+def _run_inputs(groups: dict[Path, list[Source]], store_table: bool) -> dict[str, dict[str, Any]]:
+    """Give the name, the table and the configuration of each run, by the run's id."""
     return {
         source.snapshot.info.id: {
             "run": run_name(source),
-            **attach_table(source.snapshot.path, path),
+            **attach_table(source.snapshot.path, path, store_table),
             "context": source.context.model_dump(exclude_defaults=True),
         }
         for path, sources in groups.items()
@@ -126,7 +125,7 @@ def _keep_tables(groups: dict[Path, list[Source]]) -> dict[str, dict[str, Any]]:
 
 
 def _filter_warnings(filters: Sequence[Evaluated]) -> list[str]:
-    """Each warning once, with the filters that it concerns."""
+    """Give each warning once, with the filters that it concerns."""
     concerned: dict[str, list[str]] = {}
     for each in filters:
         for warning in each.warnings:

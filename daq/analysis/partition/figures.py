@@ -1,42 +1,49 @@
-"""Gas/particle partition from filters and sorbent tubes, beside the models."""
+"""The figures of a measured partition, and the labels and lines that the report's share."""
+
+from datetime import tzinfo
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from daq.analysis.partition.result import FilterResult, PartitionResult
-from daq.analysis.partition.tables import MEASURES, partition_tables, value_of
+from daq.analysis.partition.tables import MEASURES
 from daq.presentation import drawing
-from daq.presentation.content import Plate, Section
+from daq.presentation.content import Plate
 from daq.presentation.estimate import Estimate
-from daq.presentation.formatting import number, short, shown
+from daq.presentation.formatting import model_name, number, short, shown
 from daq.presentation.plotting import Point, draw_points, drawable, log_axis, log_limits, reach
-from daq.report.sections.partition_live import FRACTION, FRACTION_LIMITS, model_look, surface_label
+from daq.processors.partition_models import MODELS
 
+FRACTION = "Fraction on particles, φ"
+FRACTION_LIMITS = (-0.02, 1.02)
 _BARS = "Bars are 95 % intervals; an arrow is a limit, where a sample was below detection."
 
 
+def figures(result: PartitionResult, zone: tzinfo) -> list[Plate]:
+    """Draw φ against surface, the isotherm, and Cp against each measure, where there are points."""
+    plates = (_fraction_figure(result), _isotherm_figure(result), _measures_figure(result))
+    return [plate for plate in plates if plate is not None]
+
+
 def fractions(filters: list[FilterResult]) -> list[Point]:
-    """φ against surface."""
-    return drawable((value_of(f.surface_m2_m3), value_of(f.fraction)) for f in filters)
+    """Give the fraction on particles against the particles' surface concentration."""
+    return drawable((f.surface_m2_m3, f.fraction) for f in filters)
 
 
-def measured_partition(result: PartitionResult | None) -> Section:
-    """A result may hold the filters of several runs."""
-    section = Section("Partition, measured")
-    if result is None:
-        return section
-    section.warnings += result.warnings
-    if len(runs := dict.fromkeys(each.run for each in result.filters)) > 1:
-        section.blocks.append(f"This analysis covers the runs {', '.join(runs)}.")
-    figures = (_fraction_figure(result), _isotherm_figure(result), _measures_figure(result))
-    section.blocks += filter(None, figures)
-    if len(result.filters) == 1:
-        section.blocks.append(
-            "Uptake against each measure of concentration takes several filters: give daq analyze "
-            "partition several runs."
-        )
-    section.blocks += partition_tables(result)
-    return section
+def surface_label(basis: str) -> str:
+    """Give the label of an axis of surface concentration. `basis` is "sd" or "sphere"."""
+    return f"{'Sd surface' if basis == 'sd' else 'Surface of spheres'} (m² m⁻³)"
+
+
+def model_look(model: str) -> dict[str, Any]:
+    """Give the colour, dashes and label of a model's line, which are the same in every figure."""
+    index = MODELS.index(model) if model in MODELS else len(MODELS)
+    solid, *broken = drawing.DASHES
+    dashes = solid if index == 0 else broken[(index - 1) % len(broken)]
+    look = {"color": drawing.colour(index), "ls": dashes, "lw": 0.9, "label": model_name(model)}
+    # Where absorption dominates, "both" runs on top of it.
+    return look | {"ls": "-", "lw": 1.8} if model == "pankow_absorption" else look
 
 
 def _by_material(result: PartitionResult) -> dict[str, list[FilterResult]]:
@@ -92,7 +99,7 @@ def _from_zero(axes: Axes, points: list[Point], top: float = 0) -> None:
 def _measures_figure(result: PartitionResult) -> Plate | None:
     def points(filters: list[FilterResult], key: str) -> list[Point]:
         having = (f for f in filters if key in f.measures)
-        return drawable((value_of(f.measures[key]), value_of(f.particle_ug_m3)) for f in having)
+        return drawable((f.measures[key], f.particle_ug_m3) for f in having)
 
     keys = [key for key in MEASURES if len(points(result.filters, key)) > 1]
     if not keys:
@@ -111,7 +118,9 @@ def _measures_figure(result: PartitionResult) -> Plate | None:
             axes.plot(x, fit.slope.value * x, "k", lw=0.7, label="proportional fit")
             if fit.relative_scatter is not None:
                 title += f" scatter {fit.relative_scatter * 100:.1f} %"
-        axes.set(title=title + ", best" * (key == result.best_measure), xlabel=MEASURES[key])
+        if key == result.best_measure:
+            title += ", best"
+        axes.set(title=title, xlabel=MEASURES[key])
         if panel % columns == 0:
             axes.set_ylabel(f"{short(result.compound, 12)} on particles (µg m⁻³)")
     for axes in grid[len(keys) :]:
@@ -133,7 +142,7 @@ def _isotherm_figure(result: PartitionResult) -> Plate | None:
     if not fit.gas_ug_m3:
         return None
     filters = [result.filters[index] for index in fit.filters]
-    points = drawable((value_of(f.gas_ug_m3), value_of(f.uptake_ug_m2)) for f in filters)
+    points = drawable((f.gas_ug_m3, f.uptake_ug_m2) for f in filters)
     figure, (axes,) = drawing.panels(drawing.ONE_COLUMN, 62)
     _from_zero(
         axes, [*points, (Estimate(fit.gas_ug_m3[-1] / 1.1), Estimate())], fit.monolayer_ug_m2 or 0
@@ -148,6 +157,6 @@ def _isotherm_figure(result: PartitionResult) -> Plate | None:
         f"Uptake of {result.compound} against its gas concentration at {shown(fit.temperature_c)} "
         "°C. Bars are 95 % intervals. The line is Langmuir's isotherm with the compound's "
         f"monolayer, which is not fitted, and a fitted constant of "
-        f"{shown(value_of(fit.constant_m3_ug))} m³ µg⁻¹."
+        f"{shown(fit.constant_m3_ug)} m³ µg⁻¹."
     )
     return drawing.finish(figure, "partition-isotherm", caption, result.simulated)

@@ -69,7 +69,7 @@ class Evaluated:
 
 
 def evaluate(sample: Filter, compound: Compound, settings: Settings, scales: Scales) -> Evaluated:
-    """Everything that follows from one filter."""
+    """Compute one filter's partition, and what each model predicts for it."""
     source = sample.source
     stream = source.choose_distribution(settings.stream)
     sampled = sampled_particles(source, stream, sample.window, settings.point)
@@ -80,7 +80,9 @@ def evaluate(sample: Filter, compound: Compound, settings: Settings, scales: Sca
     surface = measures["surface_sphere_m2_m3" if spheres else "surface_sd_m2_m3"]
     if spheres:
         flags |= Flag.OUTSIDE_MODEL
-        warnings += [SPHERE_CAVEAT] + [DENSITY_CAVEAT] * (sample.material_name is None)
+        warnings.append(SPHERE_CAVEAT)
+        if sample.material_name is None:
+            warnings.append(DENSITY_CAVEAT)
     celsius, temperature_flags = _temperature(sample, settings, warnings)
     gas, gas_flags = _gas(sample, settings, scales, warnings)
     flags |= temperature_flags | gas_flags

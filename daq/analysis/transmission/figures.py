@@ -1,53 +1,31 @@
-"""The particles' effective density, and the chamber's transmission."""
+"""The figure of the chamber's transmission: the mass balance in time, and the ratio by size."""
 
-from datetime import datetime
+from datetime import datetime, tzinfo
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from daq.analysis.transmission.result import TransmissionBand, TransmissionResult
+from daq.analysis.transmission.result import TransmissionResult
+from daq.analysis.transmission.tables import TRANSMISSION, transmission_of
 from daq.presentation import drawing
-from daq.presentation.content import Plate, Section, Table
+from daq.presentation.content import Plate
 from daq.presentation.estimate import Estimate
-from daq.presentation.formatting import DIAMETER, flagged, number, remarks, size_range
+from daq.presentation.formatting import DIAMETER, number
 from daq.presentation.plotting import Point, draw_points, drawable, log_axis, log_limits, reach
-from daq.report.run import ReportedRun
-
-TRANSMISSION = "Transmission"
+from daq.presentation.times import local_time
 
 
-def _transmission(band: TransmissionBand) -> Estimate:
-    return Estimate.of(band.transmission, band.transmission_interval)
+def figures(result: TransmissionResult, zone: tzinfo) -> list[Plate]:
+    """Draw the mass balance beside the transmission, if any band has one."""
+    return [_figure(result, zone)] if transmissions(result) else []
 
 
 def transmissions(result: TransmissionResult) -> list[Point]:
-    """Against size."""
+    """Give the transmission against diameter."""
     return drawable(
-        (Estimate((b.lower_nm * b.upper_nm) ** 0.5, b.lower_nm, b.upper_nm), _transmission(b))
+        (Estimate((b.lower_nm * b.upper_nm) ** 0.5, b.lower_nm, b.upper_nm), transmission_of(b))
         for b in result.bands
     )
-
-
-def transmission(run: ReportedRun) -> Section:
-    """Of the stored result."""
-    section, result = Section("Transmission"), run.transmission
-    if result is None:
-        return section
-    section.warnings += [*result.warnings, *filter(None, [remarks(result.reason)])]
-    if transmissions(result):
-        section.blocks.append(_figure(run, result))
-    rows = [
-        (
-            *(size_range(b.lower_nm, b.upper_nm), _transmission(b)),
-            *(Estimate.of(b.loss_rate_per_h, b.loss_rate_interval_per_h), b.coagulation_rate_per_h),
-            remarks(b.reason, flagged(b.flags)),
-        )
-        for b in result.bands
-    ]
-    header = ("Band (nm)", TRANSMISSION, "Loss rate (h⁻¹)", "Of it coagulation (h⁻¹)", "Remarks")
-    caption = "Transmission by size, and the loss rate that explains it, with 95 % intervals."
-    section.blocks.append(Table("transmission", caption, header, rows, run.simulated))
-    return section
 
 
 def _draw_balance(axes: Axes, result: TransmissionResult) -> None:
@@ -75,7 +53,7 @@ def _draw_balance(axes: Axes, result: TransmissionResult) -> None:
     )
 
 
-def _figure(run: ReportedRun, result: TransmissionResult) -> Plate:
+def _figure(result: TransmissionResult, zone: tzinfo) -> Plate:
     figure, (left, right) = drawing.panels(drawing.TWO_COLUMNS, 66, columns=2)
     _draw_balance(left, result)
     points = transmissions(result)
@@ -87,9 +65,10 @@ def _figure(run: ReportedRun, result: TransmissionResult) -> Plate:
     left.set_title(drawing.letter(0))
     drawing.legend_below(figure, left, 5)
     caption = (
-        f"Transmission of the chamber from {run.local(result.start)}. (a) Supply and chamber, "
-        "summed over the bands, and what the mass balance of a well-mixed chamber predicts without "
-        f"losses at {number(result.air_change_per_h)} air changes an hour. (b) Measured over "
-        "predicted. Vertical bars are 95 % intervals; horizontal bars span the band."
+        f"Transmission of the chamber from {local_time(result.start, zone)}. (a) Supply and "
+        "chamber, summed over the bands, and what the mass balance of a well-mixed chamber "
+        f"predicts without losses at {number(result.air_change_per_h)} air changes an hour. "
+        "(b) Measured over predicted. Vertical bars are 95 % intervals; horizontal bars span "
+        "the band."
     )
-    return drawing.finish(figure, "transmission", caption, run.simulated)
+    return drawing.finish(figure, "transmission", caption, result.simulated)

@@ -9,10 +9,11 @@ from daq.analysis.collector.figures import points_of
 from daq.analysis.collector.result import CollectorResult
 from daq.analysis.decay.figures import total_rates, velocities
 from daq.analysis.decay.result import DecayResult
-from daq.analysis.partition.figures import fractions
+from daq.analysis.partition.figures import FRACTION, fractions, surface_label
 from daq.analysis.partition.result import PartitionResult
-from daq.analysis.transmission.figures import TRANSMISSION, transmissions
+from daq.analysis.transmission.figures import transmissions
 from daq.analysis.transmission.result import TransmissionResult
+from daq.analysis.transmission.tables import TRANSMISSION
 from daq.core.times import SECOND
 from daq.presentation import drawing
 from daq.presentation.content import Plate, Section, Table
@@ -20,7 +21,6 @@ from daq.presentation.formatting import DIAMETER, VELOCITY, short
 from daq.presentation.plotting import Point, draw_points, log_axis, log_limits, reach
 from daq.report.lines import draw_line, scale_for
 from daq.report.run import ReportedRun
-from daq.report.sections.partition_live import FRACTION, surface_label
 from daq.report.sections.readings import number_lines
 
 _HOUR = 3600 * SECOND
@@ -87,8 +87,7 @@ def _results(run: ReportedRun) -> list[tuple[_Kind, str, bool, list[Point]]]:
         found.append((_RATES, more, run.simulated, total_rates(decay)))
         found.append((_WALLS, more, run.simulated, velocities(decay)))
     if collector and collector.body:
-        simulated = run.simulated or collector.simulated_table
-        found.append((_BODY, "", simulated, points_of(collector.body.bins)))
+        found.append((_BODY, "", collector.simulated, points_of(collector.body.bins)))
     if transmission := run.result(TransmissionResult):
         found.append((_PASSED, "", run.simulated, transmissions(transmission)))
     if result := run.result(PartitionResult):

@@ -1,10 +1,10 @@
 """The partition that the models predicted during the run."""
 
 from collections import defaultdict
-from typing import Any
 
 import numpy as np
 
+from daq.analysis.partition.figures import FRACTION, FRACTION_LIMITS, model_look, surface_label
 from daq.physics.air import Array
 from daq.presentation import drawing
 from daq.presentation.content import Plate, Section
@@ -15,28 +15,12 @@ from daq.report.lines import Panel, statistics, time_figure
 from daq.report.run import ReportedRun
 from daq.report.survey import extremes, read_rows
 
-FRACTION = "Fraction on particles, φ"
-FRACTION_LIMITS = (-0.02, 1.02)
 _STEPS_PER_DECADE = 12
 _MOST_CAVEATS = 10
 
 
-def surface_label(basis: str) -> str:
-    """Of an axis."""
-    return f"{'Sd surface' if basis == 'sd' else 'Surface of spheres'} (m² m⁻³)"
-
-
-def model_look(model: str) -> dict[str, Any]:
-    """The same in every figure."""
-    index = MODELS.index(model) if model in MODELS else len(MODELS)
-    dashes = drawing.DASHES[index and 1 + (index - 1) % (len(drawing.DASHES) - 1)]
-    look = {"color": drawing.colour(index), "ls": dashes, "lw": 0.9, "label": model_name(model)}
-    # Where absorption dominates, "both" runs on top of it.
-    return look | {"ls": "-", "lw": 1.8} if model == "pankow_absorption" else look
-
-
 def live_partition(run: ReportedRun) -> Section:
-    """Of each partition processor."""
+    """Show what each partition processor predicted, against time and against surface."""
     section = Section("Partition, predicted")
     for name, stream in run.streams.items():
         if "gas_ug_m3" not in stream.attributes:
@@ -64,7 +48,7 @@ def live_partition(run: ReportedRun) -> Section:
 
 
 def _against_surface(run: ReportedRun, name: str) -> tuple[dict[str, Array], str, list[str]]:
-    """By model, rows of surface and φ. A prediction has the time of its scan."""
+    """Give each model's rows of surface and φ, the kind of surface, and the models' caveats."""
     scans = run.streams[run.streams[name].inputs[-1]]
     channel = "surface_sd" if scans.channel("surface_sd") else "surface"
     parts: dict[str, list[Array]] = defaultdict(list)
