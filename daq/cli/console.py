@@ -12,21 +12,13 @@ from typing import Any
 from rich.console import Console, RenderableType
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
+from daq.core.units import symbol
 from daq.presentation.text import plain as plain
 from daq.presentation.text import table_of as table_of
 
 log = logging.getLogger(__name__)
 # Users' and instruments' text is shown as it is, never as markup.
 errors = Console(stderr=True, markup=False, highlight=False, emoji=False)
-_UNITS = {
-    "1": "",
-    "cm-3": "cm⁻³",
-    "degC": "°C",
-    "um2 cm-3": "µm²/cm³",
-    "um3 cm-3": "µm³/cm³",
-    "ug m-3": "µg/m³",
-    "L min-1": "L/min",
-}
 
 
 class _Handler(logging.Handler):
@@ -37,18 +29,18 @@ class _Handler(logging.Handler):
 
 
 def start_logging() -> None:
-    """Plain log lines, with the time."""
+    """Write plain log lines with their time to standard error."""
     handler = _Handler(logging.INFO)
     handler.setFormatter(logging.Formatter("%(asctime)s %(message)s", "%Y-%m-%d %H:%M:%S%z"))
     logger = logging.getLogger("daq")
-    logger.handlers = [handler]
+    logger.handlers = [handler, *(one for one in logger.handlers if not isinstance(one, _Handler))]
     logger.setLevel(logging.DEBUG)
     logger.propagate = False
     logging.raiseExceptions = False  # a log on a full disk must not print a traceback for each line
 
 
 def print_json(result: object) -> None:
-    """A result for programs."""
+    """Print a result as JSON, for programs."""
     print(json.dumps(result, indent=2, allow_nan=False))
 
 
@@ -60,12 +52,12 @@ def as_plain_data(result: object) -> Any:
 
 
 def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """A result for people."""
+    """Print rows as a table, for people."""
     print_rich(table_of(headers, rows))
 
 
 def print_rich(content: RenderableType) -> None:
-    """Off a terminal, lines are not wrapped."""
+    """Print a table or a group of them. Off a terminal, lines are not wrapped."""
     width = None if sys.stdout.isatty() else 10_000
     console = Console(markup=False, highlight=False, emoji=False, width=width)
     with console.capture() as capture:
@@ -83,7 +75,7 @@ def quantity(value: float | str | list[float | None] | None, units: str) -> str:
         number = " ".join(quantity(item, "1") for item in value)
     else:
         number = f"{value:,.0f}" if 1e4 <= abs(value) < 1e7 else f"{value:.4g}"
-    return f"{number} {_UNITS.get(units, units)}".rstrip()
+    return f"{number} {symbol(units)}".rstrip()
 
 
 def local(moment: str, zone: tzinfo) -> str:

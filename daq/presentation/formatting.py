@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterable
 
+from daq.core.units import symbol
 from daq.presentation.content import Cell
 from daq.presentation.estimate import Estimate
 
@@ -13,7 +14,6 @@ _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 RAISED, LOWERED = "⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "₂ₓₚ"
 ON_THE_LINE = str.maketrans(RAISED + LOWERED, "−01234567892xp")
 _PLAIN = str.maketrans(f"{RAISED}{LOWERED}−–\xa0", "-01234567892xp-- ")
-_SYMBOLS = {"1": "", "degC": "°C", "um": "µm", "ug": "µg"}
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 _MODELS = {
     "langmuir_linear": "Langmuir, linear",
@@ -37,12 +37,7 @@ def short(text: str, most: int = 28) -> str:
 
 def units(cf: str) -> str:
     """From "ug m-3" to "µg m⁻³"."""
-    words = []
-    for word in cf.split():
-        power = re.fullmatch(r"([A-Za-z]+)(-?[0-9])", word)
-        base, exponent = power.groups() if power else (word, "")
-        words.append(_SYMBOLS.get(base, base) + exponent.translate(_RAISED))
-    return " ".join(words)
+    return symbol(cf)
 
 
 def with_units(quantity: str, cf: str) -> str:
@@ -72,7 +67,7 @@ def _scaled(values: list[float], digits: int, form: str) -> str:
     return form.format(*(f"{text}×{power_of_ten(power)}" if power else text for text in texts))
 
 
-def shown(cell: Cell) -> str:
+def shown(cell: Cell, digits: int = 3) -> str:
     """A table's cell, or a number in a sentence."""
     if isinstance(cell, Estimate):
         value, lower, upper = cell.numbers
@@ -84,7 +79,7 @@ def shown(cell: Cell) -> str:
             return number(value)
         return _scaled([value, lower, upper], _digits(value, upper - lower), "{} ({}\xa0to\xa0{})")
     if isinstance(cell, float):
-        return number(cell) if math.isfinite(cell) else "–"
+        return number(cell, digits) if math.isfinite(cell) else "–"
     return "–" if cell is None else str(cell)
 
 

@@ -1,22 +1,22 @@
 // Numbers, units and names, for people.
 
-const UNITS = {
-  "1": "", degC: "°C", "cm-3": "cm⁻³", "um2 cm-3": "µm²/cm³", "um3 cm-3": "µm³/cm³",
-  "ug m-3": "µg/m³", "ug m-2": "µg/m²", "m3 ug-1": "m³/µg", "L min-1": "L/min", "m s-1": "m/s",
-  "h-1": "h⁻¹",
-};
-const SETTING_UNITS = {
-  _c: "degC", _percent: "%", _l_min: "L min-1", _kpa: "kPa", _v: "V", _nm: "nm",
-};
+const symbols = new Map();
+let settingUnits = {};
 
-export const unit = (units) => (Object.hasOwn(UNITS, units) ? UNITS[units] : units);
+/** The server has the one table of units, and says how each is shown. */
+export function learnUnits(answer) {
+  for (const [units, symbol] of Object.entries(answer.unit_symbols)) symbols.set(units, symbol);
+  settingUnits = answer.setting_units ?? settingUnits;
+}
+
+export const unit = (units) => symbols.get(units) ?? units;
 export const words = (name) => name.replaceAll("_", " ");
 export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 export const withUnit = (text, units) => `${text} ${unit(units)}`.trimEnd();
 
 /** A setting's name ends in its unit. */
 export function unitsOfSetting(name) {
-  return Object.entries(SETTING_UNITS).find(([end]) => name.endsWith(end))?.[1] ?? "1";
+  return Object.entries(settingUnits).find(([end]) => name.endsWith(end))?.[1] ?? "1";
 }
 
 export function power(exponent) {

@@ -14,6 +14,7 @@ from daq.core.events import EVENTS
 from daq.core.flags import flag_names
 from daq.core.stream import DNDLOGDP, POINT, Stream
 from daq.presentation.downsample import Trace, bucket_width
+from daq.core.units import symbol
 from daq.storage.snapshot import Piece
 from daq.storage.windows import read_windows
 from daq.web.chart_summary import Digest, Key, Row, digest, join, last_rows
@@ -42,10 +43,13 @@ class History:
         shelf = self._fresh_shelf()
         streams = {name: pieces for name, pieces in shelf.pieces.items() if name != EVENTS.name}
         extents = [piece.extent for pieces in streams.values() for piece in pieces]
+        described = [self._describe(pieces) for _, pieces in sorted(streams.items())]
+        units = {channel.units for one in described for channel in one["description"].channels}
         return {
             "first": min((extent.first_time for extent in extents), default=None),
             "last": max((extent.last_time for extent in extents), default=None),
-            "streams": [self._describe(pieces) for _, pieces in sorted(streams.items())],
+            "streams": described,
+            "unit_symbols": {name: symbol(name) for name in sorted(units)},
             "windows": [
                 {
                     "name": window.name,

@@ -6,6 +6,7 @@ import { showChoices, startChoices } from "./choices.js";
 import { allowCommands, noteNodeTime } from "./commands.js";
 import { byId, setRemark } from "./dom.js";
 import { showEvents } from "./events.js";
+import { learnUnits } from "./format.js";
 import { showAlarms, showConnected, showLost, showRun } from "./header.js";
 import { showOutputs } from "./outputs.js";
 import { loadPlotly } from "./plot.js";
@@ -31,6 +32,7 @@ const reasonOf = (error) => (error instanceof Refusal ? error.message : "");
 /** Again after every break: a new sitting may have another token and another procedure. */
 async function introduce() {
   run = await get("run", { withToken: true });
+  learnUnits(run);
   useZone(run.info.timezone, run.fixed_offset_s);
   showRun(run);
   showSteps(run.steps);
@@ -74,6 +76,7 @@ function showState(heard) {
 
 async function refreshHistory() {
   const heard = await get("overview", { patience: 600_000 });
+  learnUnits(heard);
   overview = { ...heard, streams: inOrder(heard.streams), receivedAt: performance.now() };
   if (!run.live) showTiles(null, overview);
   showEvents(overview.events);

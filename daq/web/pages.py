@@ -9,6 +9,7 @@ import msgspec
 from aiohttp import web
 
 from daq.core.errors import InputError
+from daq.core.units import UNITS, symbol
 from daq.core.worker import Worker
 from daq.core.zones import parse_zone
 from daq.runtime.node.operator_api import OperatorApi, Outcome
@@ -79,6 +80,8 @@ class Records:
             {
                 "info": msgspec.structs.replace(self._info, configuration=""),
                 "fixed_offset_s": self._offset,
+                "unit_symbols": {unit.name: symbol(unit.name) for unit in UNITS},
+                "setting_units": {u.setting_suffix: u.name for u in UNITS if u.setting_suffix},
                 "live": self._panel is not None,
                 "steps": self._panel.steps if self._panel else [],
                 "may_command": self._panel is not None and self._guard.has_token(request),

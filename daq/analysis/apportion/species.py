@@ -11,10 +11,11 @@ from daq.ambient import tokyo_profiles
 from daq.analysis.field.input import Measurements
 from daq.analysis.field.result import AmbientResult
 from daq.analysis.field.sources import open_measurements
-from daq.analysis.field.units import MASSES, folded, scale_of, spelt
+from daq.analysis.field.units import MASSES, folded, scale_of
 from daq.analysis.files import ReadOptions, is_run
 from daq.core.errors import InputError
 from daq.core.times import to_datetime
+from daq.core.units import stated_units
 from daq.formats.table import Decimal, Record, read_table
 from daq.physics.air import Array
 
@@ -30,7 +31,7 @@ _ALIASES = {
 
 
 def species_key(name: str) -> str:
-    """The same for "SO4", "SO₄²⁻" and "Sulphate"."""
+    """Give one key for "SO4", "SO₄²⁻" and "Sulphate"."""
     key = re.sub(r"[\W_]", "", folded(name))
     return _ALIASES.get(key, key)
 
@@ -55,14 +56,14 @@ class Sample:
 
 
 def tokyo() -> Profiles:
-    """The built-in ones."""
+    """Give the built-in profiles, which are Tokyo's of 1987."""
     t = tokyo_profiles
     unstated = np.full(t.FRACTIONS.shape, math.nan)
     return Profiles(list(t.SPECIES), list(t.SOURCES), list(t.GROUPS), t.FRACTIONS, unstated)
 
 
 def read_profiles(path: Path, decimal: Decimal, result: AmbientResult) -> Profiles:
-    """A row for each source and species. A pair without one has none of that species."""
+    """Read a table with a row for each source and species. A pair without a row is zero."""
     table = read_table(
         path, ("source", "species", "percent"), ("uncertainty_percent", "group"), decimal=decimal
     )
@@ -104,7 +105,7 @@ def read_profiles(path: Path, decimal: Decimal, result: AmbientResult) -> Profil
 def read_samples(
     path: Path, options: ReadOptions, profiles: Profiles, result: AmbientResult
 ) -> list[Sample]:
-    """From a row for each species; or from a time series with a channel for each."""
+    """Read a table with a row for each species, or a time series with a channel for each."""
     wanted = {MASS, *IONS, *map(species_key, profiles.species)}
     if is_run(path):
         return _from_series(open_measurements(path, options, result), wanted)
@@ -136,7 +137,7 @@ def read_samples(
         elif (value := record.optional_number("concentration")) is not None:
             if key in sample.amounts:
                 raise InputError(f"{record.where}: {name} is there twice for this sample.")
-            scale = scale_of(spelt(record.text("units")), MASSES, f"{record.where}: {name}")
+            scale = scale_of(stated_units(record.text("units")), MASSES, f"{record.where}: {name}")
             sample.amounts[key] = value * scale, _deviation(record, value) * scale
     if unused:
         result.warnings.append(f"No profile has these, so they are not used: {', '.join(unused)}.")
@@ -144,7 +145,7 @@ def read_samples(
 
 
 def _deviation(record: Record, value: float) -> float:
-    """In the units of the value; NaN if none is stated."""
+    """Give a row's standard uncertainty in the units of its value, or NaN if it has none."""
     deviation = record.optional_number("uncertainty", 0)
     if (percent := record.optional_number("uncertainty_percent", 0)) is not None:
         if deviation is not None:
@@ -170,7 +171,8 @@ def _from_series(data: Measurements, wanted: set[str]) -> list[Sample]:
         name = entry.channel.name
         key = species_key(name.removesuffix("_uncertainty"))
         if key in wanted:
-            key += "?" * name.endswith("_uncertainty")
+            if name.endswith("_uncertainty"):
+                key += "_uncertainty"
             if paths.setdefault(key, data.label(entry)) != data.label(entry):
                 raise InputError(f"{data.path}: {paths[key]} and {data.label(entry)} are the same.")
             column = data.column(entry.path)
@@ -183,7 +185,7 @@ def _from_series(data: Measurements, wanted: set[str]) -> list[Sample]:
     for key in sorted(wanted & set(series)):
         for time, value in series[key].items():
             sample = samples.setdefault(time, Sample(to_datetime(time, data.zone).isoformat()))
-            sample.amounts[key] = value, series.get(f"{key}?", {}).get(time, math.nan)
+            sample.amounts[key] = value, series.get(f"{key}_uncertainty", {}).get(time, math.nan)
     if not samples:
         raise InputError(f"{data.path} has no values of the profiles' species.")
     return [samples[time] for time in sorted(samples)]

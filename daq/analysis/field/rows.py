@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from daq.ambient.averaging import Times
-from daq.analysis.field.units import spelt, units_in_name
+from daq.analysis.field.units import units_in_name
 from daq.core.stream import POINT, Channel, Stream
 from daq.core.times import micros
+from daq.core.units import stated_units
 from daq.formats.parsing.labels import names_series
 from daq.presentation.formatting import counted
 from daq.storage.windows import Window
@@ -28,13 +29,13 @@ class Entry:
 
     @property
     def path(self) -> str:
-        """As in "nox.no2"."""
+        """The stream and the channel, as in "nox.no2"."""
         return f"{self.stream.name}.{self.channel.name}"
 
     @property
     def units(self) -> str:
-        """Empty if they are not stated."""
-        return spelt(self.channel.units) or units_in_name(self.channel.name)
+        """The channel's units. They are empty if the data do not state them."""
+        return stated_units(self.channel.units) or units_in_name(self.channel.name)
 
     @property
     def period(self) -> float | None:
@@ -88,7 +89,7 @@ def doubts(parts: Sequence[Part], name: str) -> Iterator[str]:
             words += filter(None, part.values[beside.name].tolist())
     for label, found in series.items():
         if len(found) > 1:
-            some = ", ".join(sorted(found)[:3]) + ", ..." * (len(found) > 3)
+            some = ", ".join(sorted(found)[:3]) + (", ..." if len(found) > 3 else "")
             yield f"rows with different {label!r} ({some}) are pooled. Give each its own file."
     for signs, side, effect in ((">≥＞", "above", "low"), ("<≤＜", "below", "high")):
         if beyond := [word for word in words if word[0] in signs]:

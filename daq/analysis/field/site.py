@@ -10,17 +10,11 @@ import pydantic
 
 from daq.analysis.field.column import HOUR, Column
 from daq.analysis.field.input import Measurements
-from daq.analysis.field.units import (
-    MASSES,
-    MIXING_RATIOS,
-    SPEEDS,
-    factor_between,
-    scale_of,
-    spelt,
-)
+from daq.analysis.field.units import MASSES, MIXING_RATIOS, SPEEDS, factor_between, scale_of
 from daq.analysis.files import read_toml
 from daq.core.errors import InputError, suggest
 from daq.core.options import Options, parse_options
+from daq.core.units import stated_units
 from daq.physics.gases import MOLAR_MASSES
 from daq.presentation.times import local_time
 
@@ -50,7 +44,7 @@ SiteT = TypeVar("SiteT", bound=Site)
 
 
 def load_site(path: Path, model: type[SiteT]) -> SiteT:
-    """Read and check it."""
+    """Read a site's file, and check it against `model`."""
     table = read_toml(path)
     try:
         return parse_options(model, table, "")
@@ -63,10 +57,12 @@ class SiteData:
 
     def __init__(self, data: Measurements, site: Site) -> None:
         self.data, self.site = data, site
-        self._units = {data.find(name).path: spelt(units) for name, units in site.units.items()}
+        self._units = {
+            data.find(name).path: stated_units(units) for name, units in site.units.items()
+        }
 
     def column(self, name: str, meanings: dict[str, float] | None = None) -> Column:
-        """With its units from the data, or else from the site."""
+        """Give a column with its units from the data, or else from the site."""
         column = self.data.column(name, meanings)
         given = self._units.get(self.data.find(name).path, column.units)
         if column.units not in ("", given):
@@ -74,16 +70,16 @@ class SiteData:
         return replace(column, units=given)
 
     def scaled(self, name: str, known: Mapping[str, float]) -> Column:
-        """In the unit whose factor in `known` is 1."""
+        """Give a column in the unit whose factor in `known` is 1."""
         column = self._with_units(name)
         return replace(column, values=column.values * scale_of(column.units, known, column.name))
 
     def speed(self) -> Column:
-        """Of the wind, in m/s."""
+        """Give the wind speed, in m/s."""
         return self.scaled(self.site.wind_speed, SPEEDS)
 
     def concentration(self, name: str, units: str, gas: str | None) -> Column:
-        """In `units`."""
+        """Give a concentration in `units`. A mixing ratio needs its `gas` to become a mass."""
         column, site = self._with_units(name), self.site
         if column.units in MIXING_RATIOS and units in MASSES and gas is None:
             raise InputError(
@@ -95,7 +91,7 @@ class SiteData:
         return replace(column, values=column.values * factor)
 
     def traffic(self, name: str) -> Column:
-        """In vehicles an hour. In hourly rows, a count and a rate are the same."""
+        """Give traffic in vehicles an hour. In hourly rows, a count and a rate are the same."""
         column = self.column(name)
         if not column.units and abs(column.interval / HOUR - 1) > 0.01:
             raise InputError(
@@ -122,7 +118,7 @@ class SiteData:
 
 
 def within(column: Column, least: float, most: float) -> Column:
-    """The same, unless it has an impossible value."""
+    """Give the column back, or refuse it if a value is impossible."""
     wrong = np.flatnonzero((column.values < least) | (column.values > most))
     if len(wrong):
         when = local_time(column.time[wrong[0]], column.zone)

@@ -1,4 +1,4 @@
-"""The units that field data come in. None is ever assumed for a concentration."""
+"""Read and convert the units of field data. None is ever assumed for a concentration."""
 
 import re
 import unicodedata
@@ -7,53 +7,36 @@ from collections.abc import Mapping
 from scipy import constants
 
 from daq.core.errors import InputError
-from daq.formats.table import column_key
+from daq.core.units import factors, stated_units
 from daq.physics.gases import ppb_to_ug_per_m3
 
-MIXING_RATIOS = {"ppm": 1e3, "ppb": 1.0, "ppt": 1e-3}
-"""In ppb."""
-MASSES = {"g m-3": 1e6, "mg m-3": 1e3, "ug m-3": 1.0, "ng m-3": 1e-3}
-"""In µg/m³."""
-SPEEDS = {"m s-1": 1.0, "km h-1": 1 / 3.6, "knot": constants.knot, "mph": constants.mph}
-_SPELLINGS = {
-    **{column_key(unit): unit for unit in (*MIXING_RATIOS, *MASSES, *SPEEDS)},
-    **{f"{unit}v": unit for unit in MIXING_RATIOS},
-    **dict.fromkeys(("ms", "msec", "mps"), "m s-1"),
-    **dict.fromkeys(("kmh", "kph"), "km h-1"),
-    **dict.fromkeys(("kt", "kts", "kn", "knots"), "knot"),
-    **dict.fromkeys(("°", "deg", "degrees", "度"), "degree"),
-    **dict.fromkeys(("h1", "1h", "h", "vehh", "vehh1", "vehiclesh", "台/h", "台/時"), "h-1"),
-    **dict.fromkeys(("count", "counts", "veh", "vehicles", "台"), "count"),
-    **dict.fromkeys(("%", "%rh", "percent"), "%"),
-    "1": "",
-}
+MIXING_RATIOS = factors("mixing ratio")
+"""The size of each unit in ppb."""
+MASSES = factors("mass concentration")
+"""The size of each unit in µg/m³."""
+SPEEDS = factors("speed")
+"""The size of each unit in m/s."""
 
 
 def folded(text: str) -> str:
-    """The same whatever its case, and in a Japanese keyboard's wide letters."""
+    """Put text in lower case, and turn a Japanese keyboard's wide letters into plain ones."""
     return unicodedata.normalize("NFKC", text).strip().casefold()
 
 
-def spelt(units: str) -> str:
-    """As the CF conventions have them, if they are known here; "" for none."""
-    plain = folded(units)
-    return _SPELLINGS.get(plain, _SPELLINGS.get(column_key(plain), units))
-
-
 def units_in_name(name: str) -> str:
-    """Those of a concentration called, say, no2_ppb or pm10_ug_m3."""
+    """Find the units at the end of a name such as no2_ppb or pm10_ug_m3, else ""."""
     found = re.search(r"_(pp[mbt]v?|[mun]g_?m_?3)$", name.lower())
-    return spelt(found[1]) if found else ""
+    return stated_units(found[1]) if found else ""
 
 
 def parse_amount(text: str, option: str) -> tuple[float, str]:
-    """A number that is not negative, and its units if it has any: "0.06ppm"."""
+    """Read a number that is not negative, and its units if it has any: "0.06ppm"."""
     found = re.fullmatch(r"\s*((?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d\d?)?)\s*([^\d\s.,].*)?", text)
     if found is None:
         raise InputError(
             f"{option}: {text!r} should be zero or more, with its units: 0.06ppm, 100ug/m3."
         )
-    return float(found[1]), spelt(found[2] or "")
+    return float(found[1]), stated_units(found[2] or "")
 
 
 def scale_of(units: str, known: Mapping[str, float], what: str) -> float:
@@ -72,7 +55,7 @@ def factor_between(
     celsius: float = 20.0,
     kilopascals: float = 101.325,
 ) -> float:
-    """From one concentration's units to another's. Between ppb and µg/m³ takes a `molar_mass`."""
+    """The factor between two units of concentration. From ppb to µg/m³ needs `molar_mass`."""
     if units == wanted:
         return 1.0
     known = dict(MASSES if wanted in MASSES else MIXING_RATIOS)
