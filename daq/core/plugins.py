@@ -1,4 +1,4 @@
-"""Finds drivers, simulators and processors through entry points: ours and a lab's own alike."""
+"""Finds drivers, simulators, processors and formats by entry points: ours and a lab's alike."""
 
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
@@ -13,12 +13,12 @@ def _entry_points(kind: str) -> dict[str, EntryPoint]:
 
 
 def names(kind: str) -> list[str]:
-    """The installed plug-ins of a kind: "drivers", "simulators", "benches" or "processors"."""
+    """The installed plug-ins of a kind: "drivers", "simulators", "processors" and so on."""
     return sorted(_entry_points(kind))
 
 
 def load(kind: str, name: str) -> Any:
-    """The class of one plug-in."""
+    """The class of one plug-in, or the module of a file format."""
     point = _entry_points(kind).get(name)
     if point is None:
         raise InputError(f"{name!r} is not among the {kind}. {suggest(name, names(kind))}")

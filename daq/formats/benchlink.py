@@ -16,6 +16,7 @@ from daq.formats.parsing.labels import parse_label
 from daq.formats.parsing.text import Text
 from daq.formats.rules import Rules
 
+ORDER = 50
 FORMAT = "Keysight BenchLink export"
 _HEADER = re.compile(
     r'^[ \t,;"]*(?:Scan|Sweep #)[" ]*([\t,;])[" ]*(?:Time[" ]*\1[" ]*)?[0-9]{3,4}\b[^\n]*\(',

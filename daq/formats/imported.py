@@ -42,22 +42,32 @@ class Records:
         name: str,
         time: NDArray[np.int64],
         columns: Mapping[Channel, Any],
-        flags: Mapping[str, Any],
-        attributes: Mapping[str, Attribute],
+        flags: Mapping[str, Any] | None = None,
+        attributes: Mapping[str, Attribute] | None = None,
         axes: Sequence[Axis] = (),
     ) -> "Records":
-        """From columns and flags that may be lists."""
-        stream = Stream(name, tuple(columns), tuple(axes), dict(attributes))
+        """Make the records of one stream from lists or arrays.
+
+        Args:
+            name: The stream's name, such as "hygrometer".
+            time: The start of each reading, in microseconds since 1970, UTC.
+            columns: The values of each channel, in its units. NaN is stored as invalid.
+            flags: A `daq.Flag` for each reading, by the name of the channel.
+            attributes: Facts about the instrument, such as "model" and "serial_number".
+            axes: The axes that the channels name, such as a `daq.diameter_axis`.
+        """
+        stream = Stream(name, tuple(columns), tuple(axes), dict(attributes or {}))
         values = {c.name: np.asarray(v, object if c.text else float) for c, v in columns.items()}
-        return cls(stream, time, values, {n: np.asarray(f, np.int64) for n, f in flags.items()})
+        masks = {name: np.asarray(mask, np.int64) for name, mask in (flags or {}).items()}
+        return cls(stream, np.asarray(time, np.int64), values, masks)
 
     def rows(self, which: NDArray[Any] | slice) -> "Records":
-        """A selection of rows."""
+        """Select rows by a slice, a mask or their numbers."""
         values, flags = ({n: c[which] for n, c in d.items()} for d in (self.values, self.flags))
         return Records(self.stream, self.time[which], values, flags, self.origin)
 
     def readings(self, rows: Iterable[int]) -> Iterator[Reading]:
-        """The given rows."""
+        """Yield a reading for each of the row numbers."""
         for row in rows:
             values = {name: column[row] for name, column in self.values.items()}
             yield Reading(int(self.time[row]), values, {n: f[row] for n, f in self.flags.items()})
@@ -73,7 +83,9 @@ class Imported:
     """The streams in a file, and all that the user should know about how it was read."""
 
     format: str
+    """The name of the format, for people."""
     records: list[Records]
     notes: list[str]
+    """Whole sentences about what was left out or assumed."""
     zone: str | None = None
     """The time zone, if the file states it; or `OWN_OFFSETS`."""

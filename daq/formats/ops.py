@@ -27,6 +27,7 @@ from daq.formats.parsing.stamps import time_of_day
 from daq.formats.parsing.text import Text
 from daq.formats.rules import Rules
 
+ORDER = 40
 FORMAT = "TSI OPS 3330 file"
 _TABLE_START = re.compile(r'(?im)^[ \t,;"]*Elapsed Time[^\t,;\n]*([\t,;])[" \xa0]*Bin ?1\b')
 _FLOW = 1000 / 60  # cm³/s. FlowCal trims the pump to this, so it is not applied again.

@@ -1,28 +1,31 @@
-"""Recognises a file by its content and hands it to its reader."""
+"""Find the readers by their entry points, and hand each file to the first that recognises it.
+
+Readers are asked by rising `ORDER`, then by name. A module without `ORDER` has 0, so a lab's reader
+is asked before ours. Our reader of any table with a time column is asked last.
+"""
 
 import dataclasses
+import logging
 import re
+from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 
 import msgspec
 
+from daq.core import plugins
 from daq.core.errors import InputError
 from daq.core.stream import Channel
 from daq.core.units import our_units
-from daq.formats import benchlink, ops
-from daq.formats.aim import cpc as aim_cpc
-from daq.formats.aim import ops as aim_ops
-from daq.formats.aim import smps as aim_smps
 from daq.formats.imported import Imported, Records, UnknownFormatError
-from daq.formats.logger_table import reader as timed_table
+from daq.formats.logger_table import reader as logger_table
 from daq.formats.logger_table.blocks import unread_time
 from daq.formats.parsing.text import NotTextError, Text, read_text
 from daq.formats.parsing.workbook import is_workbook, read_sheets
 from daq.formats.repeats import note_disorder, without_repeats
 from daq.formats.rules import Rules
-from daq.formats.thermo import reader as thermo
 
-_VENDORS = (aim_cpc, aim_ops, aim_smps, ops, benchlink, thermo)
+log = logging.getLogger(__name__)
 # A vendor's file that is damaged must not pass for somebody's own table.
 _VENDOR_HEADER = re.compile(
     r'(?im)^[ \t,;"]*(Sample File|Channels/Decade|Classifier Model|Averaging Interval|'
@@ -35,8 +38,21 @@ _EXPECTED = (
 )
 
 
+class _BrokenReaderError(UnknownFormatError):
+    """A lab's reader has a bug. In a folder, the file is passed over like an unknown one."""
+
+
+@dataclasses.dataclass(frozen=True, order=True)
+class _Reader:
+    order: int
+    name: str
+    ours: bool
+    recognises: Callable[[Text], bool]
+    read: Callable[[Text, Rules], Imported]
+
+
 def read_file(path: Path, rules: Rules) -> Imported:
-    """Read a vendor's file, or a table with a time column."""
+    """Read a text file, or each sheet of a workbook, with the reader that recognises it."""
     if not is_workbook(path):
         try:
             return read_content(read_text(path), rules)
@@ -46,6 +62,8 @@ def read_file(path: Path, rules: Rules) -> Imported:
     for text in read_sheets(path):
         try:
             sheets.append(read_content(text, rules))
+        except _BrokenReaderError:
+            raise
         except UnknownFormatError:
             notes.append(f"{text.path}: left out, because it has no table with a time column.")
     if not sheets:
@@ -60,29 +78,24 @@ def read_file(path: Path, rules: Rules) -> Imported:
 
 
 def read_content(text: Text, rules: Rules) -> Imported:
-    """Like `read_file`, for what has been read already."""
-    reader = next((module for module in _VENDORS if module.recognises(text)), None)
-    if reader is None and (found := _VENDOR_HEADER.search(text.content, 0, 20_000)):
-        raise InputError(
-            f"{text.path} has {found[1]!r} in its header, but not the table that goes with it. "
-            + _EXPECTED
-        )
-    if reader is None and not timed_table.recognises(text):
-        start = text.content[:2000].lstrip().partition("\n")[0][:60]
-        raise UnknownFormatError(
-            f"{text.path} {f'begins with {start!r}' if start else 'is empty'}.{unread_time(text)} "
-            + _EXPECTED
-        )
-    imported: Imported = (reader or timed_table).read(text, rules)
+    """Read a text with the reader that recognises it, or raise `InputError`.
+
+    Args:
+        text: The content of a file, as `read_text` gives it.
+        rules: What the file may leave open, such as its time zone.
+    """
+    reader = _reader_of(text)
+    imported = _read(reader, text, rules)
     place, notes = str(text.path), imported.notes
     records = [_with_units(one, rules) for one in imported.records]
-    if imported.format != timed_table.EXPORTED:  # a run may well have two rows at one time
-        records = [without_repeats(one, place, notes, few=reader is None) for one in records]
+    if imported.format != logger_table.EXPORTED:  # a run may well have two rows at one time
+        few = reader.read is logger_table.read
+        records = [without_repeats(one, place, notes, few=few) for one in records]
     for one in records:
         note_disorder(one, place, notes)
     channels = [channel for one in records for channel in one.stream.channels]
     if bare := list(dict.fromkeys(c.name for c in channels if not c.units and not c.text)):
-        some = ", ".join(bare[:6]) + ", ..." * (len(bare) > 6)
+        some = ", ".join([*bare[:6], "..."] if len(bare) > 6 else bare)
         notes.append(f"{place}: it states no units for {some}.")
     if text.guessed_encoding and _has_foreign_text(records):
         notes.append(
@@ -90,6 +103,79 @@ def read_content(text: Text, rules: Rules) -> Imported:
             "comments look wrong, save it as UTF-8."
         )
     return dataclasses.replace(imported, records=records)
+
+
+@cache
+def _load(name: str) -> _Reader | None:
+    try:
+        module = plugins.load("formats", name)
+        ours = module.__name__.startswith("daq.formats.")
+        return _Reader(int(getattr(module, "ORDER", 0)), name, ours, module.recognises, module.read)
+    except (InputError, AttributeError, TypeError, ValueError) as error:
+        log.warning("The reader %r is broken, and is not used: %s", name, error)
+        return None
+
+
+@cache
+def _warn_once(name: str, kind: str) -> None:
+    log.warning(
+        "The reader %r raised %s in recognises(). The other readers were asked instead.", name, kind
+    )
+
+
+def _recognises(reader: _Reader, text: Text) -> bool:
+    try:
+        return reader.recognises(text)
+    except Exception as error:
+        if reader.ours:
+            raise
+        _warn_once(reader.name, type(error).__name__)
+        return False
+
+
+def _reader_of(text: Text) -> _Reader:
+    readers = sorted(filter(None, map(_load, plugins.names("formats"))))
+    if not any(reader.ours for reader in readers):
+        raise InputError("daq's own file readers are not installed. Install chamber-daq again.")
+    reader = next((reader for reader in readers if _recognises(reader, text)), None)
+    if reader is not None and reader.read is not logger_table.read:
+        return reader
+    if found := _VENDOR_HEADER.search(text.content, 0, 20_000):
+        raise InputError(
+            f"{text.path} has {found[1]!r} in its header, but not the table that goes with it. "
+            + _EXPECTED
+        )
+    if reader is None:
+        start = text.content[:2000].lstrip().partition("\n")[0][:60]
+        raise UnknownFormatError(
+            f"{text.path} {f'begins with {start!r}' if start else 'is empty'}.{unread_time(text)} "
+            + _EXPECTED
+        )
+    return reader
+
+
+def _read(reader: _Reader, text: Text, rules: Rules) -> Imported:
+    if reader.ours:
+        return reader.read(text, rules)
+    try:
+        imported = reader.read(text, rules)
+        _check(imported)
+    except InputError:
+        raise
+    except Exception as error:
+        message = f"{text.path}: the reader {reader.name!r} failed with {error!r}."
+        raise _BrokenReaderError(message) from error
+    return imported
+
+
+def _check(imported: Imported) -> None:
+    """Find the mistakes of a lab's reader now, and not after half a run has been written."""
+    if not isinstance(imported, Imported) or not imported.records:
+        raise ValueError("read() must return an Imported with at least one Records")
+    for one in imported.records:
+        lengths = {len(column) for column in (*one.values.values(), *one.flags.values())}
+        if not len(one.time) or lengths != {len(one.time)}:
+            raise ValueError("there must be times, and each column must have one value for each")
 
 
 def _with_units(records: Records, rules: Rules) -> Records:

@@ -9,11 +9,8 @@ import pydantic
 
 import daq
 from daq import Driver, Identity, LinkError, ProtocolError, Sample
-from daq.core.times import format_duration, iso, micros
-from daq.core.zones import local_zone_name, parse_zone
-from daq.formats.imported import Records
-from daq.formats.parsing.local_time import usual_step
-from daq.formats.rules import Rules
+from daq.formats import Records, Rules, usual_step
+from daq.times import format_duration, iso, local_zone_name, micros, parse_zone
 from daq_drivers.file_watch import Watch
 
 log = logging.getLogger("daq.drivers")

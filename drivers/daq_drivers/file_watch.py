@@ -11,15 +11,12 @@ from pathlib import Path
 import numpy as np
 
 from daq import InputError
-from daq.formats.imported import Imported, Records
-from daq.formats.parsing.text import Text, read_text
-from daq.formats.registry import read_content
-from daq.formats.rules import Rules
+from daq.formats import Imported, Records, Rules, Text, read_content, read_text
+from daq.times import SECOND
 
 LARGEST_FILE = 100_000_000
 _MOST_BAD_LINES = 10
-_SECOND = 1_000_000
-_REMEMBERED = 2 * 86_400 * _SECOND
+_REMEMBERED = 2 * 86_400 * SECOND
 
 
 @dataclass
@@ -91,7 +88,7 @@ class Watch:
     def _read(
         self, path: Path, file: File, rules: Rules, *, finished: bool, latest_possible: int
     ) -> None:
-        written = datetime.fromtimestamp(file.version[0] / _SECOND, rules.zone).date()
+        written = datetime.fromtimestamp(file.version[0] / SECOND, rules.zone).date()
         file.read, file.read_whole, file.problem = True, False, None
         try:
             text = read_text(path, LARGEST_FILE)  # if another program has locked it, try again

@@ -9,7 +9,7 @@ import pydantic
 
 import daq
 from daq import Channel, Driver, Flag, Identity, Sample, Setting
-from daq.links.modbus import Modbus, ModbusOptions, Table, modbus_line
+from daq.modbus import Modbus, ModbusOptions, Table, modbus_line
 from daq_drivers.modbus_register import Address, Register
 
 _Span = tuple[Table, int, int]

@@ -7,7 +7,7 @@ import pydantic
 
 import daq
 from daq import Setting
-from daq.links.modbus import Number, NumberType, Table, WordOrder
+from daq.modbus import Number, NumberType, Table, WordOrder
 from daq_drivers.degrees import plausible
 
 Address = Annotated[int, pydantic.Field(ge=0, le=65535)]

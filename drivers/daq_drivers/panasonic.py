@@ -10,7 +10,7 @@ import pydantic
 
 import daq
 from daq import Channel, Driver, Flag, Identity, ProtocolError, RefusedError, Sample, Setting
-from daq.links.modbus import INT16, Modbus, ModbusOptions, Protocol, modbus_line
+from daq.modbus import INT16, Modbus, ModbusOptions, Protocol, modbus_line
 from daq_drivers.degrees import Degrees, Scale, possible
 from daq_drivers.learnt import parse_learnt
 

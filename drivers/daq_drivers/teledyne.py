@@ -8,8 +8,7 @@ from typing import Annotated
 import pydantic
 
 import daq
-from daq import Channel, Flag, Identity, LineSettings, ProtocolError, RefusedError, Sample
-from daq.core.link import NUMBER
+from daq import NUMBER, Channel, Flag, Identity, LineSettings, ProtocolError, RefusedError, Sample
 from daq_drivers import nox
 
 _LINE = re.compile(r"([A-Z]) +\d{1,3}:\d\d:\d\d +(\d{4}) +(.+)")

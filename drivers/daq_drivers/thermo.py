@@ -7,8 +7,7 @@ from typing import Literal
 import pydantic
 
 import daq
-from daq import Channel, Flag, Identity, LineSettings, RefusedError, Sample
-from daq.core.link import NUMBER
+from daq import NUMBER, Channel, Flag, Identity, LineSettings, RefusedError, Sample
 from daq_drivers import nox
 from daq_drivers.thermo_archive import Archive
 from daq_drivers.thermo_backfill import KPA_PER_MM_HG, Backfill, Backlog

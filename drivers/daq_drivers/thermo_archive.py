@@ -1,7 +1,7 @@
 """Finds the records of a stretch of time in the memory of a Thermo i-series analyser."""
 
 from daq import Clock, DaqError
-from daq.core.times import SECOND
+from daq.times import SECOND
 from daq_drivers.thermo_clink import CLink
 from daq_drivers.thermo_records import Record, parse_records, parse_stamp
 

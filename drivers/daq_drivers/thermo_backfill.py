@@ -4,7 +4,7 @@ import logging
 from dataclasses import dataclass, replace
 
 from daq import Flag, Sample
-from daq.core.times import SECOND
+from daq.times import SECOND
 from daq_drivers.nox import GASES, ModeHistory
 from daq_drivers.thermo_archive import Archive, NoRecordsError
 from daq_drivers.thermo_records import Record

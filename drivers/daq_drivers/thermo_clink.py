@@ -2,8 +2,7 @@
 
 import re
 
-from daq import Clock, Link, ProtocolError
-from daq.core.link import Parser
+from daq import Clock, Link, Parser, ProtocolError
 
 _STRAY = b"\x80\xff\0\r\n "  # the C series puts 0x80 or 0xFF around its replies
 _REPLY_TIME = 0.1  # s; enough for a short command and its reply at 9600 baud

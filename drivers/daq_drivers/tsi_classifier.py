@@ -8,8 +8,17 @@ from typing import Any, Literal
 import pydantic
 
 import daq
-from daq import Channel, Driver, Flag, Identity, LineSettings, ProtocolError, Sample, Setting
-from daq.core.link import NUMBER
+from daq import (
+    NUMBER,
+    Channel,
+    Driver,
+    Flag,
+    Identity,
+    LineSettings,
+    ProtocolError,
+    Sample,
+    Setting,
+)
 
 # TSI's own software stays within these voltages. Whether the supply accepts 0 V is not known.
 VOLTAGE = Setting("voltage_v", 10.0, 10_000.0, tolerance=0.5)

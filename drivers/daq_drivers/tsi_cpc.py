@@ -5,8 +5,17 @@ import re
 from abc import abstractmethod
 from typing import ClassVar, NamedTuple
 
-from daq import Channel, Driver, Flag, Identity, LineSettings, ProtocolError, Sample, parse_number
-from daq.core.link import NUMBER
+from daq import (
+    NUMBER,
+    Channel,
+    Driver,
+    Flag,
+    Identity,
+    LineSettings,
+    ProtocolError,
+    Sample,
+    parse_number,
+)
 
 CONCENTRATION = Channel("concentration", "cm-3", "particle number concentration")
 SATURATOR = Channel("saturator_temperature", "degC")

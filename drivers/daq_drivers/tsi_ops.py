@@ -9,7 +9,7 @@ import pydantic
 
 import daq
 from daq import DNDLOGDP, Channel, Driver, Flag, Identity, LineSettings, ProtocolError, Sample
-from daq.core.times import SECOND
+from daq.times import SECOND
 from daq_drivers import tsi_ops_replies as replies
 from daq_drivers.tsi_ops_commands import Commands
 

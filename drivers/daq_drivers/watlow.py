@@ -8,7 +8,7 @@ import pydantic
 
 import daq
 from daq import Channel, Flag, Identity, ProtocolError
-from daq.links.modbus import INT16, Number, Protocol, WordOrder
+from daq.modbus import INT16, Number, Protocol, WordOrder
 from daq_drivers import watlow_health
 from daq_drivers.degrees import Scale
 from daq_drivers.watlow_base import QUANTITIES, Address, LoopReading, Watlow, WatlowOptions

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from daq import Flag
-from daq.links.modbus import Modbus
+from daq.modbus import Modbus
 
 FAILED = Flag.INVALID | Flag.INSTRUMENT_FAULT
 NO_ERROR = 61

@@ -47,9 +47,9 @@ def python_names():
     yield from (f"flag {flag.name} = {flag.value}" for flag in daq.Flag)
     for kind in (Bench, Device):
         yield from described(f"{kind.__module__}.{kind.__name__}", kind)
-    testing = importlib.import_module("daq.testing")
-    for name in testing.__all__:
-        yield from described(f"daq.testing.{name}", getattr(testing, name))
+    for module in (daq.formats, daq.modbus, daq.testing, daq.times):
+        for name in module.__all__:
+            yield from described(f"{module.__name__}.{name}", getattr(module, name))
     for package in map(importlib.import_module, ("daq.physics", "daq.ambient")):
         for found in pkgutil.iter_modules(package.__path__, f"{package.__name__}."):
             if found.name.rpartition(".")[2].startswith("_"):

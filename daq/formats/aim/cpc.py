@@ -27,6 +27,7 @@ from daq.formats.parsing.stamps import time_of_day
 from daq.formats.parsing.text import Text
 from daq.formats.rules import Rules
 
+ORDER = 10
 FORMAT = "TSI AIM CPC export"
 _MARK = re.compile(r"(?i)Averaging.Interval")
 _CONCENTRATION = Channel("concentration", "cm-3", "particle number concentration")

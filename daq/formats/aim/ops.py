@@ -15,6 +15,7 @@ from daq.formats.parsing.cells import cells_to_numbers, label_key, trimmed
 from daq.formats.parsing.text import Text
 from daq.formats.rules import Rules
 
+ORDER = 20
 FORMAT = "TSI AIM OPS export"
 _MARK = re.compile(r'(?im)^[ \t,;"]*(?:Instrument Model[ \t,;"]+3330|LB[" ]*[\t,;])')
 _BOUNDS = ("lb", "ub", "lbwithri", "ubwithri")

@@ -16,6 +16,7 @@ from daq.formats.parsing.cells import label_key, label_unit, to_number
 from daq.formats.parsing.text import Text
 from daq.formats.rules import Rules
 
+ORDER = 30
 FORMAT = "TSI AIM SMPS export"
 _MARK = re.compile(r"(?i)Channels/Decade|Classifier|Diameter.Midpoint|Sample.File|dw/dlogDp")
 # Weight: the units of its total, the power of the diameter (nm), and the factor from one particle

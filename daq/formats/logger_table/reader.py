@@ -22,6 +22,7 @@ from daq.formats.parsing.stamps import ZONES, is_date, time_of_day
 from daq.formats.parsing.text import Text
 from daq.formats.rules import Rules
 
+ORDER = 100
 FORMAT = "table with a time column"
 EXPORTED = "table from daq export"
 _ZONE = re.compile(

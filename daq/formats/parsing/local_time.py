@@ -20,6 +20,7 @@ from daq.formats.parsing.stamps import (
     to_date,
     written_dates,
 )
+from daq.formats.parsing.text import Text
 from daq.formats.rules import Rules
 
 Times = NDArray[np.int64]
@@ -143,6 +144,23 @@ def parse_stamps(
     return stamps.utc(rules, hints, notes)
 
 
+def parse_times(texts: Sequence[str], rules: Rules, text: Text, notes: list[str]) -> Times:
+    """Turn a file's dates and times into microseconds since 1970, UTC.
+
+    Args:
+        texts: A date with a time of day for each reading, such as "31.01.2026 17:00".
+        rules: The time zone, the order of dates, and whether a time ends its period.
+        text: The file, which messages name.
+        notes: A sentence is added to this list for anything that was assumed.
+    """
+    if not len(texts):
+        raise InputError(f"{text.path} has no readings.")
+    times = parse_stamps(texts, rules, lambda row: f"{text.path}, reading {row + 1}", "", notes)
+    if rules.stamps == "end":
+        return to_starts(times, usual_step(times), str(text.path), "--stamps end was given", notes)
+    return times
+
+
 def _shown_order(readings: dict[str, Times], hints: str, written: date | None) -> str | None:
     def near(time: int, dates: Iterable[date]) -> bool:
         return any(abs(time // DAY - (day - _EPOCH).days) <= 1 for day in dates)
@@ -217,7 +235,7 @@ def local_clock(time: int, zone: tzinfo) -> int:
 
 
 def usual_step(times: Times) -> int | None:
-    """The commonest time between two readings."""
+    """The commonest time between two readings, in microseconds like `times`. None for one time."""
     steps, counts = np.unique(np.diff(np.unique(times)), return_counts=True)
     return int(steps[np.argmax(counts)]) if steps.size else None
 

@@ -42,7 +42,12 @@ class Text:
 
 
 def read_text(path: Path, limit: int = LARGEST_FILE) -> Text:
-    """Read UTF-8, UTF-16 or UTF-32, with or without a mark, or a Windows code page."""
+    """Read UTF-8, UTF-16 or UTF-32, with or without a mark, or a Windows code page.
+
+    Args:
+        path: The file.
+        limit: The size in bytes above which the file is refused.
+    """
     try:
         if path.is_dir():
             raise InputError(f"{path} is a folder, where a file is needed.")

@@ -19,6 +19,7 @@ from daq.formats.rules import Rules
 from daq.formats.thermo import lines as thermo_lines
 from daq.formats.thermo.lines import Line
 
+ORDER = 60
 FORMAT = "Thermo iPort file or lrec dump"
 _GAS = re.compile(r"(?:hi|lo)? ?(?:no|no2|nox|noy|dif|o3|so2|co|nh3|nt|h2s)")
 _UNITS = {
