@@ -1,5 +1,6 @@
 """Lets a notebook call a public function with its own objects, and answers in its own words."""
 
+import dataclasses
 import datetime
 import functools
 import inspect
@@ -16,6 +17,7 @@ from typing import Any, Literal, TypeVar
 from daq.analysis.findings import Findings
 from daq.analysis.keywords import with_keywords
 from daq.core.errors import DaqError, InputError, suggest
+from daq.presentation.content import Block, Table
 
 T = TypeVar("T")
 
@@ -40,6 +42,8 @@ def for_python(function: Callable[..., T]) -> Callable[..., T]:
         for name in keywords.keys() - signature.parameters.keys():
             hint = suggest(name, signature.parameters)
             raise TypeError(f"{function.__name__}() has no keyword {name!r}. {hint}")
+        if "tz" in signature.parameters and keywords.get("tz") is None:
+            keywords["tz"] = _zone_of_index([*arguments, *keywords.values()])
         bound = signature.bind(*arguments, **keywords)
         with tempfile.TemporaryDirectory() as folder:
 
@@ -49,7 +53,8 @@ def for_python(function: Callable[..., T]) -> Callable[..., T]:
             for name, given in bound.arguments.items():
                 parameter = signature.parameters[name]
                 if parameter.kind is parameter.VAR_POSITIONAL:
-                    flat = [x for one in given for x in (one if isinstance(one, list) else [one])]
+                    nested = (one if isinstance(one, list | tuple) else [one] for one in given)
+                    flat = [x for some in nested for x in some]
                     kind, given = Sequence[parameter.annotation], flat  # type: ignore[name-defined]
                 elif given is None and parameter.default is None:
                     continue
@@ -61,11 +66,38 @@ def for_python(function: Callable[..., T]) -> Callable[..., T]:
             except DaqError as error:
                 raise type(error)(reworded(str(error))) from None
             if isinstance(result, Findings):
+                _forget_folder(result.data, folder + os.sep)
                 result.warnings = [reworded(warning) for warning in result.warnings]
-                result.blocks = [reworded(b) if isinstance(b, str) else b for b in result.blocks]
+                result.blocks = [_with_texts(block, reworded) for block in result.blocks]
             return result
 
     return call
+
+
+def _zone_of_index(values: Sequence[object]) -> str | None:
+    """Give the time zone of a DataFrame's index. Written to a file, it would keep only offsets."""
+    for value in values:
+        zone = getattr(getattr(value, "index", None), "tz", None)
+        if isinstance(zone, datetime.timezone):
+            return str(datetime.timezone(zone.utcoffset(None)))
+        if name := getattr(zone, "key", None) or getattr(zone, "zone", None):  # zoneinfo, or pytz
+            return str(name)
+    return None
+
+
+def _forget_folder(data: object, folder: str) -> None:
+    """Name a DataFrame in a result without the temporary folder that its file was in."""
+    for key in ("inputs", "notes", "warnings"):
+        if isinstance(texts := getattr(data, key, None), list):
+            texts[:] = [text.replace(folder, "") for text in texts]
+
+
+def _with_texts(block: Block, change: Callable[[str], str]) -> Block:
+    """Apply `change` to a paragraph, or to the text cells of a table."""
+    if isinstance(block, Table):
+        rows = [[change(c) if isinstance(c, str) else c for c in row] for row in block.rows]
+        return dataclasses.replace(block, rows=rows)
+    return change(block) if isinstance(block, str) else block
 
 
 def _converted(value: Any, kind: Any, name: str, folder: Path) -> Any:

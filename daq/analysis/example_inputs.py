@@ -1,6 +1,7 @@
 """The inputs that `--example` writes for a user to start from."""
 
 import logging
+from collections.abc import Sequence
 from importlib import resources
 from pathlib import Path
 
@@ -8,6 +9,13 @@ from daq.core.arguments import new_file
 from daq.core.errors import InputError
 
 log = logging.getLogger(__name__)
+
+
+def example_inputs(names: Sequence[str], *given: object) -> list[Path]:
+    """Write the inputs of --example. They take the place of the arguments in `given`."""
+    if any(each is not None for each in given):
+        raise InputError("--example brings its own input. Use one or the other.")
+    return [example_input(name) for name in names]
 
 
 def example_input(name: str) -> Path:

@@ -112,7 +112,8 @@ class Findings:
         return "\n\n".join(filter(None, [text.as_text(self._shown(), width), "\n".join(last)]))
 
     def _shown(self) -> list[Block]:
-        return [_SIMULATED, *self.blocks] if self.simulated else self.blocks
+        blocks = [one for one in self.blocks if not isinstance(one, Table) or one.printed]
+        return [_SIMULATED, *blocks] if self.simulated else blocks
 
     def __repr__(self) -> str:
         return self.to_text(100)

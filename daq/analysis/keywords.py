@@ -19,7 +19,10 @@ def flag_of(keyword: str) -> str:
 
 def with_keywords(message: str, function: Callable[..., Any]) -> str:
     """Put the keywords of `function` in the place of their flags. A whole command stays one."""
-    keywords = {flag_of(name): name for name in inspect.signature(function).parameters}
+    keywords = {
+        flag_of(name): f"{name}=True" if parameter.default is False else name
+        for name, parameter in inspect.signature(function).parameters.items()
+    }
     pattern = r"\bdaq [a-z]+ .*?(?=\. |$)|(?<![\w/\\-])--[a-z][a-z0-9-]*"
     return re.sub(pattern, lambda found: keywords.get(found[0], found[0]), message)
 

@@ -24,6 +24,7 @@ _Figure = Annotated[
 ]
 _BY_NAME = {"start": "TIME", "end": "TIME", "clean_at": "TIME", "tz": "ZONE", "year": "YYYY"}
 _BY_NAME |= {"max_gap": "DURATION", "limit": "NAME=VALUE", "bands_nm": "NM,NM,..."}
+_BY_NAME |= {"road": "VALUE", "background": "VALUE"}
 _BY_KIND: dict[object, str] = {Path: "FILE", float: "NUMBER", int: "NUMBER", str: "NAME"}
 
 

@@ -44,6 +44,10 @@ class Table:
     """The page shows it on a click."""
     keys: int = 1
     """How many of the first columns say which row it is."""
+    digits: int = 3
+    """The significant digits that are shown of a number without an interval."""
+    printed: bool = True
+    """False for a table that is too long to read. It is still given as a DataFrame."""
 
     def without_empty_columns(self) -> "Table":
         """For the page. The file keeps them, so that its columns are always the same."""

@@ -28,8 +28,8 @@ def grid(table: Table) -> str:
     kinds = [_kind([row[i] for row in table.rows]) for i in range(len(table.header))]
 
     def line(tag: str, cells: Sequence[Cell]) -> str:
-        pairs = zip(kinds, cells, strict=True)
-        row = "".join(f"<{tag} class={k}>{prose(shown(c))}</{tag}>" for k, c in pairs)
+        pairs = zip(kinds, (shown(cell, table.digits) for cell in cells), strict=True)
+        row = "".join(f"<{tag} class={k}>{prose(text)}</{tag}>" for k, text in pairs)
         return f"<tr>{row}</tr>"
 
     rows = "\n".join(line("td", row) for row in table.rows[:MOST_ROWS])

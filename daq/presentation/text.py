@@ -54,7 +54,7 @@ def _grid(table: Table, width: int) -> str:
     """A table that is too wide is cut into several, each with the columns that name a row."""
     table = table.without_empty_columns()
     header = [in_ascii(name) for name in table.header]
-    rows = [[in_ascii(shown(cell)) for cell in row] for row in table.rows]
+    rows = [[in_ascii(shown(cell, table.digits)) for cell in row] for row in table.rows]
     needed = [
         2 + max(*map(len, name.split() or [""]), *(min(len(row[i]), 40) for row in rows))
         for i, name in enumerate(header)

@@ -29,7 +29,7 @@ class Request:
 
 
 def analyze_apportion(path: Path, options: ReadOptions, request: Request) -> ApportionResult:
-    """By both methods."""
+    """Apportion each sample by least squares and by the linear programme."""
     result = ApportionResult()
     if request.profiles is None:
         result.notes.append("The profiles are Tokyo's of 1987, when some petrol was leaded.")
@@ -50,7 +50,7 @@ def analyze_apportion(path: Path, options: ReadOptions, request: Request) -> App
             if species_key(name) == "oc" and each.fitted and each.ratio < _SPARE_CARBON:
                 balance.doubts.append(
                     "Over a fifth of OC may be secondary, which least squares puts down to the "
-                    "sources. Compare with --without OC."
+                    "sources. Compare with a fit that leaves OC out (option --without)."
                 )
         for doubt in dict.fromkeys(balance.doubts):
             doubts[doubt].append(sample.name)
@@ -65,12 +65,12 @@ def analyze_apportion(path: Path, options: ReadOptions, request: Request) -> App
     if any(np.isnan(s.amounts[key][1]) for s in samples for key in keys & set(s.amounts)):
         result.warnings.append(
             f"A species without an uncertainty is given {request.uncertainty_percent:g} % "
-            "(--uncertainty-percent). The standard errors and χ² rest on that."
+            "(--uncertainty-percent). The intervals and χ² rest on that."
         )
     if np.isnan(profiles.uncertainty).any():
         result.warnings.append(
             f"A profile without uncertainties is given {request.profile_uncertainty_percent:g} % "
-            "(--profile-uncertainty-percent). The standard errors and χ² rest on that."
+            "(--profile-uncertainty-percent). The intervals and χ² rest on that."
         )
     result.notes.append(
         "The linear programme maximises the explained mass, so it is biased even on exact data."

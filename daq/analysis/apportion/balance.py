@@ -32,7 +32,7 @@ class SampleBalance:
             self.doubts.append("The species add up to more than the mass. Check their units.")
 
     def linear_programme(self) -> Solution | None:
-        """None if there is no solution."""
+        """Solve the linear programme. Give None if it has no solution."""
         rows = self._fitted & (self._measured > 0)
         if (rows != self._fitted).any():
             self.doubts.append(
@@ -51,7 +51,7 @@ class SampleBalance:
         return solution
 
     def least_squares(self, own_share: float, profile_share: float) -> Solution | None:
-        """The shares are the relative uncertainties that stand in for those not stated."""
+        """Fit by least squares. The shares are relative uncertainties, for values without any."""
         profiles, unstated = self.profiles, np.isnan(self._deviation)
         deviation = np.where(unstated, own_share * self._measured, self._deviation)
         rows = self._fitted & (deviation > 0)
@@ -70,8 +70,8 @@ class SampleBalance:
             )
         except ValueError as error:
             self.doubts.append(
-                f"No least squares, as {error}. Leave out a source that is like others, with "
-                "--without. The linear programme cannot tell such sources apart either."
+                f"No least squares, as {error}. Leave out a source that is like others "
+                "(option --without). The linear programme cannot tell such sources apart either."
             )
             return None
         solution = self._solution(balance.contributions, balance.covariance, rows)
@@ -97,7 +97,7 @@ class SampleBalance:
             why = f"{sources[int(np.argmin(seen))]} has none of the fitted species"
         else:
             return True
-        self.doubts.append(f"No {method}, as {why}. Leave out sources with --without.")
+        self.doubts.append(f"No {method}, as {why}. Leave out sources (option --without).")
         return False
 
     def _solution(self, found: Array, covariance: Array, rows: NDArray[np.bool_]) -> Solution:
@@ -154,12 +154,12 @@ class SampleBalance:
         if negative := [name for name, each in solution.groups.items() if each.ug_m3 < 0]:
             self.doubts.append(
                 f"Least squares gives less than zero for {', '.join(negative)}: absent, or too "
-                "like another source. Try --without."
+                "like another source. Try the option --without."
             )
         if not solution.freedom:
             self.doubts.append("With as many sources as species, nothing tests the fit.")
         elif solution.reduced_chi_square * solution.freedom > chdtri(solution.freedom, 0.05):
             self.doubts.append(
-                "χ² is too high for the uncertainties (p < 0.05), so the standard errors are too "
-                "small. A source may be missing, or a profile wrong: see the residuals."
+                "χ² is too high for the uncertainties (p < 0.05), so the intervals are too "
+                "narrow. A source may be missing, or a profile wrong: see the residuals."
             )

@@ -8,21 +8,24 @@ from daq.analysis.field.result import AmbientResult
 from daq.presentation.estimate import Estimate
 
 METHODS = ("least_squares", "linear_programme")
-_COVERAGE = 1.96
-"""Standard errors in half a 95 % interval. They come from stated uncertainties, not from scatter."""
 
 
 class Contribution(msgspec.Struct):
-    """Of one source, or the sum of several. The linear programme has no standard errors."""
+    """The mass from one source, or from a group. The linear programme has no standard errors."""
 
     sources: list[str]
     ug_m3: float
     standard_error_ug_m3: float
 
     @property
+    def half_width_ug_m3(self) -> float:
+        """Half of the 95 % interval. The uncertainties are stated, so Student's t is not used."""
+        return 1.96 * self.standard_error_ug_m3
+
+    @property
     def estimate(self) -> Estimate:
         """The contribution with its 95 % interval, if the method gives one."""
-        half = _COVERAGE * self.standard_error_ug_m3
+        half = self.half_width_ug_m3
         return Estimate(self.ug_m3, self.ug_m3 - half, self.ug_m3 + half)
 
 
@@ -61,7 +64,7 @@ class Apportioned(msgspec.Struct):
 
 
 class Mean(msgspec.Struct):
-    """Over the `samples` that a method solved. NaN unless each of them has the value."""
+    """The means of the `samples` that a method solved. NaN if one lacks the value."""
 
     samples: int
     groups_ug_m3: dict[str, float]
@@ -70,7 +73,7 @@ class Mean(msgspec.Struct):
 
 
 class ApportionResult(AmbientResult):
-    """`means` are by method."""
+    """Each sample's solutions, and their `means` by method."""
 
     results: list[Apportioned] = msgspec.field(default_factory=list)
     means: dict[str, Mean] = msgspec.field(default_factory=dict)

@@ -38,7 +38,7 @@ class Breathed:
 
 
 def breathed_air(case: Case, measured: Measured | None) -> Breathed:
-    """`measured` must be there if the case uses it."""
+    """Compute the air of one case. `measured` is needed if the case uses it."""
     scenario, material = case.scenario, case.material
     used = None if case.aerosol == "house" else measured
     celsius, caveats = scenario.temperature_c, []
@@ -88,7 +88,7 @@ def _shares(weights: Array) -> Array:
 
 
 def _gas(case: Case, temperature: float) -> float:
-    """In kg/m³. With `gas_temperature_c`, it keeps its share of the saturation pressure."""
+    """Give the gas in kg/m³. With `gas_temperature_c`, it keeps its share of saturation."""
     gas, compound = case.gas_ug_m3 * 1e-9, case.compound
     if case.scenario.gas_temperature_c is None:
         return gas
@@ -98,7 +98,7 @@ def _gas(case: Case, temperature: float) -> float:
 
 
 def _in_house(case: Case, outdoors: Measured | None, air: Air) -> tuple[Particles, float]:
-    """Also the share of the surface that coagulation would take, to first order."""
+    """Give the indoor particles, and the share of their surface that coagulation would take."""
     house, density = case.scenario.house, case.material.effective_density
     if outdoors is None:
         own = [(m.number_cm3 * 1e6, m.median_nm * 1e-9, m.gsd) for m in house.outdoor.values()]

@@ -23,7 +23,7 @@ from daq.physics.air import Air, Array
 def analyze_exposure(
     plan: Plan, measured: Measured | None, provenance: Provenance, inputs: dict[str, Any]
 ) -> ExposureResult:
-    """`measured` must be there if the plan was made for one."""
+    """Compute every case of a plan. `measured` is needed if the plan was made for one."""
     scenarios = [_compute(case, measured, plan.age_groups) for case in plan.scenarios]
     sweep = [_compute(case, measured, plan.age_groups) for case in plan.sweep]
     warnings = [*(measured.warnings if measured else ()), *_gathered(scenarios, sweep)]
@@ -162,7 +162,7 @@ def _skin_velocity(case: Case, breathed: Breathed) -> Array:
 def _on_body(
     diameter: tuple[float, ...], friction: float, temperature: float, density: float, air: Air
 ) -> Array:
-    """The slow part, and the same for most cases."""
+    """Give the deposition velocity on skin. It is slow, and the same for most cases."""
     return skin.body_deposition_velocity(diameter, friction, temperature, density, air)
 
 

@@ -17,7 +17,7 @@ _INERTIAL = 0.3e-6
 
 
 def caveats(case: Case, breathed: Breathed, skin_velocity: Array) -> list[str]:
-    """Whole sentences. `skin_velocity` is the particles' deposition velocity by bin."""
+    """List one case's warnings. `skin_velocity` is the particles' deposition velocity by bin."""
     return [
         *breathed.caveats,
         *_of_partition(case, breathed),

@@ -2,45 +2,45 @@
 
 import math
 from collections.abc import Sequence
+from datetime import tzinfo
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from daq.analysis.exposure.result import ROUTES, ExposureResult, ScenarioResult
+from daq.analysis.exposure.tables import DAILY
 from daq.physics.lung import REGIONS
 from daq.presentation import drawing, plotting
 from daq.presentation.content import Plate
 from daq.presentation.formatting import short
 
-_DAILY = "µg kg⁻¹ day⁻¹"
 _ROUTE_COLOURS = dict(zip(ROUTES, map(drawing.colour, (0, 5, 1, 4, 2, 3)), strict=True))
 _GREYS = ("#D0D0D0", "#8C8C8C", "#333333")
 _ROW_MM = 3.6
 
 
-def exposure_figure(result: ExposureResult) -> Plate:
-    """The lung and the sweep are shown for the last age group."""
+def figures(result: ExposureResult, zone: tzinfo) -> list[Plate]:
+    """Draw the doses of every age group, and the lung and the sweep for the last one."""
     scenarios = result.scenarios
     groups = list(scenarios[0].doses)
     rows = len(groups) * (len(scenarios) + 0.6)
     upper, lower = 22 + _ROW_MM * rows, max(55, 25 + _ROW_MM * len(scenarios))
-    with drawing.journal_style():
-        figure, (unused,) = drawing.panels(drawing.TWO_COLUMNS, upper + lower)
-        unused.remove()
-        top, bottom = figure.subfigures(2, 1, squeeze=False, height_ratios=(upper, lower)).flat
-        _routes(top.subplots(), scenarios, groups)
-        sizes, lung, *sweep = bottom.subplots(1, 3 if result.sweep else 2)
-        _sizes(sizes, scenarios)
-        _lung(lung, scenarios, groups[-1])
-        if sweep:
-            _sweep(sweep[0], result, groups[-1])
-        drawing.legend_below(figure, sizes, columns=4)
-        caption = "Doses by route and age group, and the sizes and the lung's regions behind them."
-        return drawing.finish(figure, "exposure", caption, result.provenance.origin == "simulated")
+    figure, (unused,) = drawing.panels(drawing.TWO_COLUMNS, upper + lower)
+    unused.remove()
+    top, bottom = figure.subfigures(2, 1, squeeze=False, height_ratios=(upper, lower)).flat
+    _routes(top.subplots(), scenarios, groups)
+    sizes, lung, *sweep = bottom.subplots(1, 3 if result.sweep else 2)
+    _sizes(sizes, scenarios)
+    _lung(lung, scenarios, groups[-1])
+    if sweep:
+        _sweep(sweep[0], result, groups[-1])
+    drawing.legend_below(figure, sizes, columns=4)
+    caption = "Doses by route and age group, and the sizes and the lung's regions behind them."
+    return [drawing.finish(figure, "exposure", caption, result.simulated)]
 
 
 def _name(one: ScenarioResult, scenarios: list[ScenarioResult]) -> str:
-    """With its compound, if they differ."""
+    """Give a scenario's name, with its compound if the scenarios have different ones."""
     alike = all(other.compound == one.compound for other in scenarios) or one.name == one.compound
     return short(one.name, 20) + ("" if alike else f" ({short(one.compound, 12)})")
 
@@ -76,7 +76,7 @@ def _routes(axes: Axes, scenarios: list[ScenarioResult], groups: list[str]) -> N
     axes.set_yticks(places, [g if alone else f"{g}, {_name(one, scenarios)}" for g, one in bars])
     compounds = {one.compound for one in scenarios}
     of = f" of {short(compounds.pop())}" if len(compounds) == 1 else ""
-    axes.set(title=f"{drawing.letter(0)} By route", xlabel=f"Daily dose{of} ({_DAILY})")
+    axes.set(title=f"{drawing.letter(0)} By route", xlabel=f"Daily dose{of} ({DAILY})")
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
 
 
@@ -110,7 +110,7 @@ def _lung(axes: Axes, scenarios: list[ScenarioResult], group: str) -> None:
     axes.set_yticks(places, [short(one.name, 14) for one in scenarios])
     axes.set_ylim(top=-0.7 - 0.6 * (len(scenarios) + 0.4))  # room for the legend
     axes.locator_params(axis="x", nbins=4)
-    axes.set(title=f"{drawing.letter(2)} In the lung, {group}", xlabel=f"Deposited ({_DAILY})")
+    axes.set(title=f"{drawing.letter(2)} In the lung, {group}", xlabel=f"Deposited ({DAILY})")
     axes.legend(loc="upper left", handlelength=1)
 
 
@@ -127,5 +127,5 @@ def _sweep(axes: Axes, result: ExposureResult, group: str) -> None:
     axes.set(
         title=f"{drawing.letter(3)} Sweep, {group}",
         xlabel=short(str(result.sweep_key), 32),
-        ylabel=f"Total ({_DAILY})",
+        ylabel=f"Total ({DAILY})",
     )

@@ -40,7 +40,7 @@ class Measured:
 def from_run(
     source: Source, period: Period | None, stream: str | None, point: str | None
 ) -> Measured:
-    """A merged distribution is preferred, because it reaches furthest."""
+    """Average a run's scans. A merged distribution is preferred, as it reaches furthest."""
     merged = any(s.attributes.get("diameter_type") == "merged" for s in source.streams().values())
     name = source.choose_distribution(stream, "merged" if merged else "mobility")
     period = period or source.whole()
@@ -63,7 +63,7 @@ def from_run(
 
 
 def mean_of(scans: Scans, zone: str, temperature: float | None, notes: list[str]) -> Measured:
-    """Of at least one scan. `notes` are the warnings so far."""
+    """Average one or more scans. `notes` are the warnings so far."""
     notes = list(notes)
     known = np.isfinite(scans.number)
     filled = np.flatnonzero(known.any(axis=0))

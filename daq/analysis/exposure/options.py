@@ -69,7 +69,7 @@ class House(Options):
     sources: dict[Name, IndoorSource] = Field(default_factory=dict)
 
     def ventilation(self) -> indoor.Ventilation:
-        """In SI units."""
+        """Give the house's ventilation in SI units."""
         height, depth = self.crack_height_mm / 1e3, self.crack_depth_mm / 1e3
         return indoor.Ventilation(
             natural=self.natural_m3_h / hour,

@@ -18,7 +18,7 @@ ROUTES = {
 
 
 class Dose(msgspec.Struct):
-    """While in this air, and over a day for the body's weight. None where it cannot be known."""
+    """A dose while in this air, and over a day for the body's weight. None if it is unknown."""
 
     ug_h: float | None
     ug_kg_day: float | None

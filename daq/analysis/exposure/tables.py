@@ -20,8 +20,8 @@ def tables(result: ExposureResult, zone: tzinfo) -> Section:
             f"{local_time(about.start, zone)} to {local_time(about.end, zone)}."
         )
     blocks += [
-        _doses(result, "daily", f"Daily doses, in {DAILY}.", "ug_kg_day"),
-        _doses(result, "hourly", "Doses while in this air, in µg h⁻¹.", "ug_h"),
+        _doses(result, "daily", "Daily doses, for the body's weight.", "ug_kg_day", DAILY),
+        _doses(result, "hourly", "Doses while in this air.", "ug_h", "µg h⁻¹"),
         "The lung columns are a second estimate of the particles inhaled, by a model of adults' "
         "airways. They are no part of the total.",
         _air(result),
@@ -31,8 +31,8 @@ def tables(result: ExposureResult, zone: tzinfo) -> Section:
     return Section("Exposure", blocks, list(result.warnings))
 
 
-def _doses(result: ExposureResult, name: str, caption: str, field: str) -> Table:
-    """`field` is the one of `Dose` that the table shows."""
+def _doses(result: ExposureResult, name: str, caption: str, field: str, units: str) -> Table:
+    """`field` is the one of `Dose` that the table shows, and it is in `units`."""
     found = {
         (group, one.name): {
             **{ROUTES[route].capitalize(): dose for route, dose in one.doses[group].routes.items()},
@@ -44,12 +44,13 @@ def _doses(result: ExposureResult, name: str, caption: str, field: str) -> Table
     }
     columns = max(found.values(), key=len)  # a scenario with dust has two more routes
     rows = [
-        (*key, *(getattr(doses[column], field) if column in doses else 0.0 for column in columns))
+        (*key, units, *(getattr(doses[c], field) if c in doses else 0.0 for c in columns))
         for key, doses in found.items()
     ]
     if any(None in row for row in rows):
         caption += " A dose that is missing cannot be computed. A warning says why."
-    return Table(name, caption, ("Age group", "Scenario", *columns), rows, result.simulated, keys=2)
+    header = ("Age group", "Scenario", "Units", *columns)
+    return Table(name, caption, header, rows, result.simulated, keys=3)
 
 
 def _air(result: ExposureResult) -> Table:
@@ -81,6 +82,6 @@ def _sweep(result: ExposureResult) -> Table:
         )
         for one in result.sweep
     ]
-    caption = f"The sweep, with the total dose of each age group in {DAILY}."
-    groups = result.sweep[0].doses
+    caption = "The sweep, with the total dose of each age group."
+    groups = (f"{group} ({DAILY})" for group in result.sweep[0].doses)
     return Table("sweep", caption, (*header, *groups), rows, result.simulated, keys=2)

@@ -33,7 +33,7 @@ class Column:
     """The share of an hour that its readings must cover."""
 
     def hourly(self, edges: Times, warnings: list[str], direction: bool = False) -> Array:
-        """Its valid hourly means."""
+        """Give the valid hourly means between `edges`."""
         if len(self.time) < 2 and math.isinf(self.interval):
             raise InputError(f"{self.name} has fewer than two times, so it gives no hourly means.")
         if self.interval > 1.01 * HOUR:
@@ -71,7 +71,7 @@ def usual_spacing(time: Times) -> float:
 def in_order(
     name: str, time: Times, values: Array, zone: tzinfo, warnings: list[str]
 ) -> tuple[Times, Array]:
-    """Each time once. One that comes with different values has none."""
+    """Sort by time, and keep each time once. A time with different values gets NaN."""
     order = np.argsort(time, kind="stable")
     once, starts = np.unique(time[order], return_index=True)
     if len(once) == len(time):

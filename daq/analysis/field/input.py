@@ -48,22 +48,22 @@ class Measurements:
         result.timezone = zone
 
     def label(self, entry: Entry) -> str:
-        """Its name in messages."""
+        """Give a channel's name in messages."""
         return entry.path if self.names_streams else entry.channel.name
 
     def points(self, entry: Entry) -> list[str]:
-        """Those that valves switch its instrument between."""
+        """List the sampling points between which valves switch a channel's instrument."""
         parts = self._read(entry.stream.name)
         return sorted({point for part in parts for point in set(part.points().tolist())} - {""})
 
     def best(self, entries: list[Entry]) -> list[Entry]:
-        """Not a processor's means if there are readings, and not what another has corrected."""
+        """Prefer readings to a processor's means, and a corrected stream to its input."""
         readings = [entry for entry in entries if entry.period is None] or entries
         corrected = {(name, e.channel.name) for e in readings for name in e.stream.inputs}
         return [e for e in readings if (e.stream.name, e.channel.name) not in corrected]
 
     def find(self, name: str) -> Entry:
-        """By "stream.channel", or by a name that only one has. "@point" may follow."""
+        """Find "stream.channel", or a name that only one channel has. "@point" may follow."""
         name = name.partition("@")[0]
         key = column_key(name) or None
         found = self.best(
@@ -82,7 +82,8 @@ class Measurements:
     def column(self, name: str, meanings: dict[str, float] | None = None) -> Column:
         """A channel's numbers. With `meanings`, it may be text: these words, in upper case."""
         entry, point = self.find(name), name.partition("@")[2]
-        label, parts = self.label(entry) + f"@{point}" * bool(point), self._parts(entry, point)
+        label = f"{self.label(entry)}@{point}" if point else self.label(entry)
+        parts = self._parts(entry, point)
         key, place = entry.channel.name, f"{self.path}: {label}"
         time = np.concatenate([part.time for part in parts])
         flags = np.concatenate([p.flags.get(key, np.zeros_like(p.time)) for p in parts])

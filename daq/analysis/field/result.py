@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Sequence
+from datetime import tzinfo
 
 import msgspec
 
 from daq.ambient.regression import Fit
 from daq.core.version import __version__
+from daq.core.zones import parse_zone
 from daq.presentation.content import Block, Section
 from daq.presentation.estimate import Estimate
 
@@ -20,6 +22,11 @@ class AmbientResult(msgspec.Struct, kw_only=True):
     timezone: str | None = None
     notes: list[str] = msgspec.field(default_factory=list)
     warnings: list[str] = msgspec.field(default_factory=list)
+
+    @property
+    def zone(self) -> tzinfo:
+        """The time zone of the days. It is UTC if the input has no times."""
+        return parse_zone(self.timezone or "UTC")
 
     def finish(self, example: bool) -> None:
         """Keep each note and warning once. The data of an example count as simulated."""

@@ -21,7 +21,7 @@ from daq.storage.windows import read_windows
 
 
 def open_measurements(path: Path, options: ReadOptions, result: AmbientResult) -> Measurements:
-    """Either kind."""
+    """Open a run or a file. Notes and warnings about it go into `result`."""
     return _open_run(path, options, result) if is_run(path) else _open_file(path, options, result)
 
 
@@ -68,7 +68,7 @@ def _open_run(path: Path, options: ReadOptions, result: AmbientResult) -> Measur
 
 
 def _stated_zones(snapshot: Snapshot) -> set[str]:
-    """Those that imported files named for their own times."""
+    """Give the time zones that imported files named for their own times."""
     imports = read_imports(snapshot)
     return {one["timezone"] for one in imports if one["timezone_stated"]} - {OWN_OFFSETS}
 

@@ -20,7 +20,7 @@ _PLAUSIBLE = {"NO2": (3e-4, 0.2), "SPM": (1e-3, 0.5), "CO": (0.03, 20), "SO2": (
 
 
 class Prediction(msgspec.Struct):
-    """By the `published` conversion, the `older_line` (NO2 only) and the `refitted` one."""
+    """One site, by the `published` conversion, the `older_line` (NO2) and the `refitted` one."""
 
     site: str
     units: str
@@ -63,7 +63,7 @@ class Converter:
         )
 
     def scale(self, units: str, what: str) -> float:
-        """The factor from `units` to those of the conversion."""
+        """Give the factor from `units` to those of the conversion."""
         result, gas = self.result, MOLAR_MASSES.get(self.result.pollutant)
         if gas and units in MASSES:
             result.notes.append("Mass concentrations are taken to be for 20 °C and 101.325 kPa.")
@@ -79,19 +79,20 @@ class Converter:
         self._check_size(str(network), sum(means) / len(means))
 
     def add_amounts(self, road: str, background: str) -> None:
-        """From the texts of --road and --background."""
+        """Add the site that --road and --background describe."""
         base, units = self._amount(background, "--background")
         self._add("", self._amount(road, "--road")[0], base, units)
 
     def add_table(self, path: Path) -> None:
-        """From a table of site, road and background."""
+        """Add each row of a table of site, road and background."""
         try:
             table, columns = read_with_units(
                 path, self._options.decimal, ("site",), ("road", "background")
             )
         except InputError as error:
-            hint = " A time series needs --background." * ("'site' is missing" in str(error))
-            raise InputError(f"{error}{hint}") from None
+            if "'site' is missing" not in str(error):
+                raise
+            raise InputError(f"{error} A time series needs --background.") from None
         self.result.inputs.append(str(path))
         self.result.notes += table.notes
         factors = {name: self.scale(units, f"{path}: {name}") for name, units in columns}
@@ -102,7 +103,7 @@ class Converter:
             self._add(record.text("site"), road, base, columns[1][1])
 
     def add_measured(self, path: Path, channel: str | None, background: str, month: int) -> None:
-        """For each year of a station's data, whose mean less `background` is the road's part."""
+        """Add each year of a station's data. Its mean less `background` is the road's part."""
         result, stats = self.result, StatsResult(first_month=month)
         base, stated = self._amount(background, "--background")
         data = open_measurements(path, self._options, stats)

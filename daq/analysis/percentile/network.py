@@ -24,7 +24,7 @@ Scale = Callable[[str, str], float]
 """From units, and a place for messages, to the factor into the conversion's units."""
 
 
-class Line(msgspec.Struct):
+class NetworkLine(msgspec.Struct):
     """The 98th percentile against the annual mean, and the points behind it."""
 
     slope: Estimate
@@ -35,11 +35,11 @@ class Line(msgspec.Struct):
 
 
 class Refit(msgspec.Struct):
-    """In the conversion's units. The errors are root mean squares at the roadside stations."""
+    """A refitted conversion, in its own units. Errors are RMS values at roadside stations."""
 
     conversion: Conversion
-    background: Line
-    road: Line
+    background: NetworkLine
+    road: NetworkLine
     published_error: float
     refitted_error: float
 
@@ -58,12 +58,10 @@ def read_with_units(
     amounts: Sequence[str],
     optional: Sequence[str] = (),
 ) -> tuple[Table, list[tuple[str, str]]]:
-    """A table whose `amounts` carry their units in the header; and their columns and units."""
+    """Read a table whose `amounts` have units in the header. Give their columns and units too."""
     spellings = [f"{name}_{suffix}" for name in amounts for suffix in UNIT_SUFFIXES]
-    table, found = (
-        read_table(path, required, [*optional, *spellings], labels=required, decimal=decimal),
-        [],
-    )
+    table = read_table(path, required, [*optional, *spellings], labels=required, decimal=decimal)
+    found = []
     for name in amounts:
         own = [
             (f"{name}_{s}", u) for s, u in UNIT_SUFFIXES.items() if f"{name}_{s}" in table.columns
@@ -123,14 +121,14 @@ def refit_network(
     return Refit(conversion, *lines, before, after)
 
 
-def _line(fit: Fit, mean: list[float], p98: list[float]) -> Line:
-    return Line(coefficient(fit, 0), coefficient(fit, 1), fit.r_squared, mean, p98)
+def _line(fit: Fit, mean: list[float], p98: list[float]) -> NetworkLine:
+    return NetworkLine(coefficient(fit, 0), coefficient(fit, 1), fit.r_squared, mean, p98)
 
 
 def _read(
     path: Path, decimal: Decimal, scale: Scale, result: AmbientResult
 ) -> dict[str, dict[tuple[str, str], list[_Station]]]:
-    """By kind, then by area and year."""
+    """Read the stations, and sort them by kind, then by area and year."""
     table, columns = read_with_units(
         path, decimal, ("station", "area", "kind"), ("mean", "p98"), ("year",)
     )

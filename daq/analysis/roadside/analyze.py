@@ -31,7 +31,7 @@ _PLAUSIBLE_SPREAD = (0.3, 300.0)
 
 
 def analyze_roadside(path: Path | None, site_path: Path, options: ReadOptions) -> RoadsideResult:
-    """Without measurements, only the site's predictions."""
+    """Analyse the measurements, if there are any, and make the site's predictions."""
     site, result = load_site(site_path, RoadSite), RoadsideResult(inputs=[str(site_path)])
     if path is not None:
         _check(site, site_path)
@@ -82,8 +82,9 @@ def _tabulate(hours: Hours, site: RoadSite, result: RoadsideResult) -> None:
         value, lower, _ = as_floats(cell.cu_q_per_m)
         if value <= 0 or lower <= 0:
             result.warnings.append(
-                f"{about}: it cannot be told from the background, or is below it. If so near the "
-                "road, check receptor_bearing_deg, and that directions say where the wind is from."
+                f"{about}: the concentration cannot be told from the background, or is below it. If "
+                "so near the road, check receptor_bearing_deg, and that directions say where the "
+                "wind is from."
             )
         elif not _PLAUSIBLE_SPREAD[0] <= cell.sigma_z_m <= _PLAUSIBLE_SPREAD[1]:
             result.warnings.append(
@@ -128,7 +129,9 @@ def _fit(result: RoadsideResult) -> None:
             )
         a, b, fit = roadside.fit_spread(distances, [cell.sigma_z_m for cell in cells])
         if b <= 0:
-            result.warnings.append(f"{about}: it does not grow with distance, as a plume's must.")
+            result.warnings.append(
+                f"{about}: the spread does not grow with distance, as a plume's must."
+            )
         r_squared = fit.r_squared if len(cells) > 2 else math.nan
         span = (min(distances), max(distances))
         result.fits.append(Spread(stability, a, coefficient(fit, 0), r_squared, len(cells), *span))

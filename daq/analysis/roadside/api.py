@@ -1,79 +1,49 @@
-"""`daq ambient roadside`."""
+"""`daq.analyze.roadside`, and with it `daq ambient roadside`."""
 
-from typing import TYPE_CHECKING
+from pathlib import Path
 
-from daq.cli import ambient_output as out
-from daq.cli import arguments as arg
-from daq.cli import methods
-
-if TYPE_CHECKING:
-    from daq.analysis.roadside.site import RoadsideResult
-    from daq.presentation.content import Plate
+from daq.analysis.example_inputs import example_inputs
+from daq.analysis.files import DateOrder, DecimalMark, ReadOptions, Stamps
+from daq.analysis.findings import Findings, findings_of
+from daq.analysis.roadside.analyze import analyze_roadside
+from daq.core.errors import InputError
 
 
 def roadside(
-    data: out.Data = None,
-    site: out.Site = None,
-    zone: arg.Zone = None,
-    date_order: arg.DateOrder = None,
-    stamps: arg.Stamps = None,
-    decimal: arg.Decimal = None,
-    year: arg.Year = None,
-    example: methods.Example = False,
-    figure: methods.Figure = None,
-    as_json: arg.Json = False,
-) -> None:
-    """Dispersion beside a road: C·U/Q, the vertical spread, and predictions."""
-    from daq.analysis.files import ReadOptions
-    from daq.analysis.roadside.analyze import analyze_roadside
+    data: Path | None = None,
+    *,
+    site: Path | None = None,
+    tz: str | None = None,
+    date_order: DateOrder | None = None,
+    stamps: Stamps | None = None,
+    decimal: DecimalMark | None = None,
+    year: int | None = None,
+    example: bool = False,
+) -> Findings:
+    """Compute the dispersion beside a road: C·U/Q, the vertical spread, and predictions.
 
+    In Python, the data may be a DataFrame with a DatetimeIndex or a column of times. A column's
+    label gives its name and its units, as in "wind_speed (m/s)". NaN is a missing value.
+
+    Args:
+        data: A run, or a table with times. Without it, only the site's predictions are made.
+        site: The site's TOML file, which names the columns. The example has one to start from.
+        tz: The time zone of the days, and of times that state none, such as Asia/Tokyo.
+            Default: that of the data, or else this computer's.
+        date_order: The order of day, month and year, for a file that does not show it.
+        stamps: Which end of its period a time marks. Default: start, or as the file shows.
+        decimal: The decimal mark, for a file that does not show it.
+        year: The year of dates that have none.
+        example: Write made-up input into the working folder, and use it.
+
+    Command:
+        daq ambient roadside road.csv --site road_site.toml
+    """
+    options = ReadOptions(tz, date_order, stamps, decimal, year)
     if example:
-        data, site = out.examples(["road.csv", "road_site.toml"], data, site)
+        data, site = example_inputs(["road.csv", "road_site.toml"], data, site)
     if site is None:
-        raise out.missing("the site's file with --site")
-    result = analyze_roadside(data, site, ReadOptions(zone, date_order, stamps, decimal, year))
-    result.simulated |= example
-
-    def draw() -> "Plate":
-        from daq.analysis.roadside.figures import roadside_figure
-
-        return roadside_figure(result)
-
-    out.deliver(result, as_json, lambda: _show(result), figure, draw)
-
-
-def _show(result: "RoadsideResult") -> None:
-    hours = [f"{count:,} {why.replace('_', ' ')}" for why, count in result.hours.items() if count]
-    out.table(
-        f"Hours: {', '.join(reversed(hours))}\n",
-        ("sector", "class", "receptor", "m", "hours", "C ppm", "C·U/Q m⁻¹ (95 %)", "σz m"),
-        [
-            (
-                *(c.sector, c.stability, c.receptor, out.number(c.distance_m), c.hours),
-                out.number(c.concentration_ppm, 3),
-                out.interval(c.cu_q_per_m),
-                out.number(c.sigma_z_m, 3),
-            )
-            for c in result.results
-        ],
-    )
-    out.table(
-        "\nσz = a·x^b in crosswinds",
-        ("class", "a", "b (95 %)", "R²", "receptors"),
-        [
-            (f.stability, f"{f.a:.3g}", out.interval(f.b), out.number(f.r_squared, 3), f.receptors)
-            for f in result.fits
-        ],
-    )
-    out.table(
-        "\n" * bool(result.results) + "Predicted at ground level, in ppm above the background",
-        ("prediction", "m", "σz m", "ground road", "elevated road", "total", ""),
-        [
-            (
-                *(p.name, out.number(p.distance_m), out.number(p.sigma_z_m, 3)),
-                *(out.number(c, 3) for c in (p.ground_road_ppm, p.elevated_road_ppm, p.total_ppm)),
-                "outside the model" if p.outside_model else "",
-            )
-            for p in result.predictions
-        ],
-    )
+        raise InputError("--site is needed: name the site's file, or try --example.")
+    result = analyze_roadside(data, site, options)
+    result.finish(example)
+    return findings_of("roadside", result, result.zone, simulated=result.simulated)

@@ -44,7 +44,7 @@ class Hours:
 
 
 def usable_hours(data: Measurements, site: RoadSite, result: RoadsideResult) -> Hours:
-    """Those with traffic, and with enough wind from the road to the receptors."""
+    """Choose the hours with traffic, and with enough wind from the road to the receptors."""
     assert site.background is not None and site.receptor_bearing_deg is not None
     columns = SiteData(data, site)
     speeds, directions = within(columns.speed(), 0, _STRONGEST_WIND), _direction(columns, site)
@@ -94,7 +94,7 @@ def usable_hours(data: Measurements, site: RoadSite, result: RoadsideResult) -> 
 
 
 def _direction(columns: SiteData, site: RoadSite) -> Column:
-    """In degrees, from degrees, from the compass's points, or from their numbers."""
+    """Give the wind direction in degrees. The data may name or number the compass's points."""
     column = columns.column(site.wind_direction, _COMPASS)
     if columns.data.find(site.wind_direction).channel.text:
         return column

@@ -58,7 +58,7 @@ class Means(msgspec.Struct):
 
 
 class StatsResult(AmbientResult):
-    """`means` only if they are asked for."""
+    """A station's statistics. `means` is None unless they are asked for."""
 
     first_month: int = 1
     results: list[Year] = msgspec.field(default_factory=list)
@@ -73,12 +73,12 @@ class Averages:
     hours: Times
     days: Times
     years: Times
-    """That of each day."""
+    """The year that each day belongs to."""
     hourly: dict[str, Array]
     daily: dict[str, Array]
 
     def means(self, period: str) -> Means:
-        """The "hourly" or the "daily" ones."""
+        """Give the "hourly" or the "daily" means of every channel."""
         edges, values = (self.hours, self.hourly) if period == "hourly" else (self.days, self.daily)
         starts = (to_datetime(time, self.zone) for time in edges[:-1].tolist())
         time = [(t if period == "hourly" else t.date()).isoformat() for t in starts]
@@ -133,7 +133,7 @@ def analyze_stats(
 
 
 def _usual_channels(data: Measurements) -> list[str]:
-    """A table's numbers. Of a run, the concentrations, if it has any."""
+    """Choose a table's numeric columns, or a run's concentrations if it has any."""
     numbers = [entry for entry in data.entries if not entry.channel.text]
     if data.is_run:
         numbers = data.best([e for e in numbers if not e.channel.name.endswith(_BY_PRODUCTS)])
@@ -159,7 +159,7 @@ def _usual_channels(data: Measurements) -> list[str]:
 
 
 def _limits(data: Measurements, texts: Sequence[str], units: dict[str, str]) -> dict[str, float]:
-    """By channel and in its units, from "no2=0.06ppm" and the like."""
+    """Give each channel's limit in its own units, from "no2=0.06ppm" and the like."""
     limits: dict[str, float] = {}
     for text in texts:
         name, _, amount = text.rpartition("=")

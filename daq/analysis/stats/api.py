@@ -1,90 +1,71 @@
-"""`daq ambient stats`."""
+"""`daq.analyze.stats`, and with it `daq ambient stats`."""
 
-from typing import TYPE_CHECKING, Annotated, Literal
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Literal
 
-import typer
-
-from daq.cli import ambient_output as out
-from daq.cli import arguments as arg
-from daq.cli import methods
-
-if TYPE_CHECKING:
-    from daq.analysis.stats.analyze import StatsResult
-    from daq.presentation.content import Plate
-
-_HEADERS = ("channel", "year", "units", "valid hours", "mean", "max hour", "valid days", "max day")
-_MORE = ("p98", "2 % excluded", "limit", "hours above", "days above", "")
+from daq.analysis.example_inputs import example_inputs
+from daq.analysis.field.sources import open_measurements
+from daq.analysis.files import DateOrder, DecimalMark, ReadOptions, Stamps
+from daq.analysis.findings import Findings
+from daq.analysis.stats.analyze import StatsResult, analyze_stats
+from daq.analysis.stats.tables import tables
+from daq.core.arguments import within
+from daq.core.errors import InputError
+from daq.presentation.content import Plate
 
 
 def stats(
-    data: out.Data = None,
-    channel: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="Only this one. May be repeated.")
-    ] = None,
-    limit: Annotated[
-        list[str] | None,
-        typer.Option(metavar="NAME=VALUE", help="Count the hours and days above it: no2=0.06ppm."),
-    ] = None,
-    means: Annotated[
-        Literal["hourly", "daily"] | None, typer.Option(help="List these means too.")
-    ] = None,
-    first_month: out.FirstMonth = 1,
-    zone: arg.Zone = None,
-    date_order: arg.DateOrder = None,
-    stamps: arg.Stamps = None,
-    decimal: arg.Decimal = None,
-    year: arg.Year = None,
-    example: methods.Example = False,
-    figure: methods.Figure = None,
-    as_json: arg.Json = False,
-) -> None:
-    """Hourly, daily and annual means, the 98th percentile, and exceedances."""
-    from daq.analysis.field.sources import open_measurements
-    from daq.analysis.files import ReadOptions
-    from daq.analysis.stats.analyze import StatsResult, analyze_stats
+    data: Path | None = None,
+    *,
+    channel: Sequence[str] = (),
+    limit: Sequence[str] = (),
+    means: Literal["hourly", "daily"] | None = None,
+    first_month: int = 1,
+    tz: str | None = None,
+    date_order: DateOrder | None = None,
+    stamps: Stamps | None = None,
+    decimal: DecimalMark | None = None,
+    year: int | None = None,
+    example: bool = False,
+) -> Findings:
+    """Compute hourly, daily and annual means, the 98th percentile, and exceedances.
 
+    In Python, the data may be a DataFrame with a DatetimeIndex or a column of times. A column's
+    label gives its name and its units, as in "NO2 (ppb)". NaN is a missing value.
+
+    Args:
+        data: A run, or a table with times.
+        channel: Use only this channel. Default: a table's numbers, or a run's concentrations.
+        limit: Count the hours and days above it, as in no2=0.06ppm. A number without units is in
+            those of the channel.
+        means: List the hourly or the daily means too.
+        first_month: The month in which a year starts, from 1 to 12. Japan's fiscal year has 4.
+        tz: The time zone of the days, and of times that state none, such as Asia/Tokyo.
+            Default: that of the data, or else this computer's.
+        date_order: The order of day, month and year, for a file that does not show it.
+        stamps: Which end of its period a time marks. Default: start, or as the file shows.
+        decimal: The decimal mark, for a file that does not show it.
+        year: The year of dates that have none.
+        example: Write made-up input into the working folder, and use it.
+
+    Command:
+        daq ambient stats station.csv --limit no2=0.06ppm
+    """
+    within(first_month, "--first-month", 1, 12)
+    options = ReadOptions(tz, date_order, stamps, decimal, year)
     if example:
-        (data,) = out.examples(["station.csv"], data)
+        (data,) = example_inputs(["station.csv"], data)
     if data is None:
-        raise out.missing("a run or a table")
+        raise InputError("name a run or a table, or try --example.")
     result = StatsResult(first_month=first_month)
-    measurements = open_measurements(
-        data, ReadOptions(zone, date_order, stamps, decimal, year), result
-    )
-    averages = analyze_stats(measurements, result, channel or (), limit or ())
-    result.simulated |= example
+    averages = analyze_stats(open_measurements(data, options, result), result, channel, limit)
     result.means = None if means is None else averages.means(means)
+    result.finish(example)
 
-    def draw() -> "Plate":
-        from daq.analysis.stats.figures import stats_figure
+    def draw() -> list[Plate]:
+        from daq.analysis.stats.figures import figures
 
-        return stats_figure(result, averages)
+        return figures(result, averages)
 
-    out.deliver(result, as_json, lambda: _show(result), figure, draw)
-
-
-def _show(result: "StatsResult") -> None:
-    from daq.cli import console
-
-    if means := result.means:
-        periods = zip(means.time, *means.values.values(), strict=True)
-        console.print_table(
-            ["start", *map(console.plain, means.values)],
-            [[time, *map(out.number, values)] for time, *values in periods],
-        )
-        print()
-    rows = [
-        (
-            each.label,
-            each.year if result.first_month == 1 else f"{each.year}/{(each.year + 1) % 100:02d}",
-            console.quantity(1.0, each.units).removeprefix("1").strip() or "not stated",
-            f"{each.valid_hours:,}",
-            *map(out.number, (each.mean, each.max_hour)),
-            each.valid_days,
-            *map(out.number, (each.max_day, each.p98, each.two_percent_excluded, each.limit)),
-            *map(out.number, (each.hours_above, each.days_above)),
-            "" if each.valid else "too few hours",
-        )
-        for each in result.results
-    ]
-    out.table("", (*_HEADERS, *_MORE), rows)
+    return Findings(result, tables(result, result.zone), draw, simulated=result.simulated)

@@ -8,40 +8,39 @@ from matplotlib.axes import Axes
 
 from daq.analysis.stats.analyze import Averages, StatsResult, Year
 from daq.presentation import drawing
-from daq.presentation import formatting as wording
 from daq.presentation.content import Plate
+from daq.presentation.formatting import number, short, with_units
 
 _MOST_CHANNELS = 8
 
 
-def stats_figure(result: StatsResult, averages: Averages) -> Plate:
-    """A row for each of the first channels."""
+def figures(result: StatsResult, averages: Averages) -> list[Plate]:
+    """Draw a row for each of the first channels. The result does not hold their `averages`."""
     labels = list(averages.hourly)[:_MOST_CHANNELS]
+    figure, axes = drawing.panels(drawing.TWO_COLUMNS, 8 + 36 * len(labels), len(labels), 2)
+    grid = axes[0].get_gridspec()
+    assert grid is not None
+    grid.set_width_ratios([2.3, 1])
+    for label, series, ranks in zip(labels, axes[::2], axes[1::2], strict=True):
+        years = [year for year in result.results if year.label == label]
+        _over_time(series, averages, label)
+        _ranked(ranks, averages, label, years)
+        units = years[0].units if years else ""
+        series.set_ylabel(with_units(short(label, 18), units))
+        if years and years[0].limit is not None:
+            for each in (series, ranks) if ranks.lines else (series,):
+                each.axhline(years[0].limit, color="black", lw=0.7, ls="--", label="limit")
+    held = np.flatnonzero(np.isfinite(list(averages.hourly.values())).any(axis=0))
+    span = averages.hours[[held[0], held[-1] + 1] if len(held) else [0, -1]]
+    for series in axes[::2]:
+        series.set_xlim(*span.astype("datetime64[us]"))
     if len(labels) < len(averages.hourly):
-        result.notes.append(f"The figure has the first {len(labels)} channels. --channel chooses.")
-    with drawing.journal_style():
-        figure, axes = drawing.panels(drawing.TWO_COLUMNS, 8 + 36 * len(labels), len(labels), 2)
-        grid = axes[0].get_gridspec()
-        assert grid is not None
-        grid.set_width_ratios([2.3, 1])
-        for label, series, ranks in zip(labels, axes[::2], axes[1::2], strict=True):
-            years = [year for year in result.results if year.label == label]
-            _over_time(series, averages, label)
-            _ranked(ranks, averages, label, years)
-            units = years[0].units if years else ""
-            series.set_ylabel(wording.with_units(wording.short(label, 18), units))
-            if years and years[0].limit is not None:
-                for each in (series, ranks) if ranks.lines else (series,):
-                    each.axhline(years[0].limit, color="black", lw=0.7, ls="--", label="limit")
-        held = np.flatnonzero(np.isfinite(list(averages.hourly.values())).any(axis=0))
-        span = averages.hours[[held[0], held[-1] + 1] if len(held) else [0, -1]]
-        for series in axes[::2]:
-            series.set_xlim(*span.astype("datetime64[us]"))
-        axes[-2].set_xlabel(f"Time ({result.timezone})")
-        axes[-1].set_xlabel("Share of valid days (%)")
-        drawing.legend_below(figure, max(axes[::2], key=lambda each: len(each.lines)), 3)
-        caption = "Hourly and daily means, and each year's daily means in rank order."
-        return drawing.finish(figure, "stats", caption, result.simulated)
+        axes[0].set_title(f"The first {len(labels)} of {len(averages.hourly)} channels")
+    axes[-2].set_xlabel(f"Time ({result.timezone})")
+    axes[-1].set_xlabel("Share of valid days (%)")
+    drawing.legend_below(figure, max(axes[::2], key=lambda each: len(each.lines)), 3)
+    caption = "Hourly and daily means, and each year's daily means in rank order."
+    return [drawing.finish(figure, "stats", caption, result.simulated)]
 
 
 def _over_time(axes: Axes, averages: Averages, label: str) -> None:
@@ -61,7 +60,9 @@ def _ranked(axes: Axes, averages: Averages, label: str, years: list[Year]) -> No
         daily = averages.daily[label][averages.years == year.year]
         ranked, colour = np.sort(daily[np.isfinite(daily)]), drawing.colour(index)
         share = 100 * np.arange(1, len(ranked) + 1) / len(ranked)
-        name = f"{year.year}: p98 {year.p98:.4g}" + ("" if year.valid else ",\ntoo few hours")
+        name = f"{year.year}: p98 {number(year.p98, 4)}" + (
+            "" if year.valid else ",\ntoo few hours"
+        )
         axes.plot(share, ranked, ".", ms=2, color=colour)
         axes.plot(98, year.p98, drawing.marker(index), color=colour, mfc="white", label=name)
     if axes.lines:

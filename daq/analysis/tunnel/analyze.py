@@ -40,7 +40,7 @@ _HEAVIEST = 1000.0
 
 
 def analyze_tunnel(path: Path, site_path: Path, options: ReadOptions) -> TunnelResult:
-    """Every pollutant of the site, by each form that it has the columns for."""
+    """Analyse every pollutant of the site, by each form that it has the columns for."""
     site, result = load_site(site_path, TunnelSite), TunnelResult(inputs=[str(site_path)])
     _calibrate(site, result)
     data = open_measurements(path, options, result)
@@ -111,7 +111,9 @@ class _Analysis:
         factors = tunnel.emission_factor(self._flow[has], increase[has], length, total)
         fleet = coefficient(tunnel.fleet_factor(factors, total), 0, self._shared)
         if len(factors) <= _SPARE:
-            self.result.warnings.append(f"{about}: only {counted(len(factors), 'period')}.")
+            self.result.warnings.append(
+                f"{about}: the factor rests on only {counted(len(factors), 'period')}."
+            )
         value, lower, _ = as_floats(fleet)
         if value <= 0 or lower <= 0:
             self.result.warnings.append(
@@ -159,7 +161,9 @@ class _Analysis:
         self._check_classes(about, fit)
         classes = {name: coefficient(fit, i, self._shared) for i, name in enumerate(names)}
         if unclear := [name for name, each in classes.items() if as_floats(each)[1] <= 0]:
-            self.result.warnings.append(f"{about}: not clearly above zero: {', '.join(unclear)}.")
+            self.result.warnings.append(
+                f"{about}: these factors are not clearly above zero: {', '.join(unclear)}."
+            )
         return classes
 
     def _humidity(self, about: str, factors: Array, humidity: Array) -> Humidity | None:

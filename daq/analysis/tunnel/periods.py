@@ -31,7 +31,7 @@ class Campaign:
 
 
 def read_campaign(data: Measurements, site: TunnelSite) -> Campaign:
-    """Hourly means; or the rows as they are, if they are further apart than that."""
+    """Take hourly means, or the rows as they are if they are more than an hour apart."""
     given, result = SiteData(data, site), data.result
     wind = within(given.speed(), -_STRONGEST_WIND, _STRONGEST_WIND)
     traffic = [given.traffic(name) for name in site.traffic]

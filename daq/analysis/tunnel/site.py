@@ -32,7 +32,7 @@ class Tracer(Options):
 
 
 class Pollutant(Options):
-    """Its columns. `upstream` gives the two-point form, and `outside` the one-point form."""
+    """A pollutant's columns. `upstream` gives the two-point form, `outside` the one-point form."""
 
     downstream: str
     upstream: str | None = None
@@ -89,7 +89,7 @@ class Humidity(msgspec.Struct):
 
 
 class Periods(msgspec.Struct):
-    """Those that a factor comes from."""
+    """The periods that an emission factor comes from."""
 
     time: list[str]
     factor_g_km: list[float]
