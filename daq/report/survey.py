@@ -1,20 +1,19 @@
-"""One pass over a stream, a file at a time, that keeps only what a figure can show."""
+"""Summarise a stream for the report, a file at a time: statistics, quality and lines to draw."""
 
 import math
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import median_filter
 
 from daq.analysis.source import Period, Times
 from daq.core.flags import Flag, flag_names
 from daq.core.stream import DNDLOGDP, POINT
 from daq.core.times import SECOND
 from daq.physics.air import Array
+from daq.presentation.downsample import NEIGHBOURS, Series, downsample, find_gaps
 from daq.storage.snapshot import Snapshot
 from daq.storage.table import Table, flags_name
 
@@ -23,8 +22,6 @@ COLUMNS = 1000
 """The time axis has this many steps, of about 0.12 mm."""
 NOTHING, VALID, WARNING, INVALID, GAP = range(5)
 """What a step holds. The highest wins, so that a short gap stays in sight."""
-_GAP_INTERVALS = 1.5
-_JITTER = 2 * SECOND
 
 
 @dataclass(frozen=True)
@@ -50,7 +47,7 @@ class Rows:
 
 
 def read_rows(snapshot: Snapshot, stream: str) -> Iterator[Rows]:
-    """A gap is a step in time well beyond those around it."""
+    """Read a stream a file at a time, and find its gaps, also those between two files."""
     earlier = np.zeros(0, np.int64)
     for piece in sorted(snapshot.pieces[stream], key=lambda piece: piece.extent.first_time):
         table = Table.join([piece.read()])
@@ -58,38 +55,25 @@ def read_rows(snapshot: Snapshot, stream: str) -> Iterator[Rows]:
         if not len(time):
             continue
         known = np.concatenate([earlier[earlier <= time[0]], time])
-        steps = np.diff(known)
-        usual = np.zeros(len(known), np.int64)
-        if len(steps) > 1:
-            usual[1:] = median_filter(steps, 7, mode="mirror") if len(steps) > 3 else steps.min()
-            usual[0] = usual[1]
-        joined = np.append(False, steps <= _GAP_INTERVALS * usual[1:] + _JITTER)
-        end = np.where(np.append(joined[1:], False), np.roll(known, -1), known + usual)
+        gaps = find_gaps(known)
+        joined = np.ones(len(known), np.bool_)
+        joined[0] = joined[gaps.after + 1] = False
+        end = np.append(known[1:], known[-1] + gaps.last_interval)
+        end[gaps.after] = gaps.start
         own = slice(len(known) - len(time), None)
         yield Rows(table, end[own], joined[own], np.append(known[0], known[:-1])[own])
-        earlier = known[-8:]
+        earlier = known[-NEIGHBOURS - 1 :]
 
 
 def column_of(time: Times, span: Period) -> Times:
-    """The step of the time axis."""
+    """The step of the time axis that each time falls in."""
     share = (time - span.start) / (span.end - span.start)
     return np.clip(share * COLUMNS, 0, COLUMNS - 1).astype(np.int64)
 
 
-def extremes(group: NDArray[Any], values: Array) -> NDArray[np.intp]:
-    """The rows of the first, least, greatest and last value of each run of one `group`."""
-    starts = np.flatnonzero(np.diff(group, prepend=group[0] - 1))
-    sizes = np.diff(starts, append=len(group))
-    rows = [starts, starts + sizes - 1]
-    for extreme in (np.minimum, np.maximum):
-        hits = np.flatnonzero(values == np.repeat(extreme.reduceat(values, starts), sizes))
-        rows.append(hits[np.searchsorted(hits, starts)])
-    return np.unique(np.concatenate(rows))
-
-
 @dataclass
 class Trace:
-    """The valid values of one channel at one point, thinned; and statistics of all of them."""
+    """The valid values of one channel at one point, downsampled, with their statistics."""
 
     stream: str
     channel: str
@@ -101,11 +85,11 @@ class Trace:
     least: float = math.inf
     most: float = -math.inf
     flags: int = 0
-    _parts: list[tuple[Times, Array, Mask]] = field(default_factory=list)
+    _parts: list[Series] = field(default_factory=list)
     _last: int | None = None
 
     def add(self, rows: Rows, own: Mask, span: Period) -> None:
-        """`own` are the rows of its point."""
+        """Take in the next file. `own` marks the rows of this trace's sampling point."""
         columns = rows.table.columns
         time, values = columns["time"], columns[self.channel]
         good = own & rows.valid(self.channel) & np.isfinite(values)
@@ -113,10 +97,12 @@ class Trace:
         if not good.any():
             return
         follows = np.append(self._last == rows.before[0], good[:-1])
-        stretch = np.cumsum(~(rows.joined & follows)[good])
+        at = np.flatnonzero(~(rows.joined & follows)[good])
         time, values, flags = time[good], values[good], columns[flags_name(self.channel)][good]
-        kept = extremes(column_of(time, span), values)
-        self._parts.append((time[kept], values[kept], np.diff(stretch[kept], prepend=0) > 0))
+        series = Series(
+            np.insert(time, at, time[at]), np.insert(values, at, np.nan), np.insert(flags, at, 0)
+        )
+        self._parts.append(downsample(series, max((span.end - span.start) // COLUMNS, 1)))
         self._last = int(time[-1])
         self.count += len(values)
         self.total += float(values.sum())
@@ -125,10 +111,9 @@ class Trace:
         self.flags |= int(np.bitwise_or.reduce(flags))
 
     def line(self) -> tuple[Times, Array]:
-        """With a NaN wherever a line must break."""
-        time, values, breaks = (np.concatenate(part) for part in zip(*self._parts, strict=True))
-        at = np.flatnonzero(breaks)
-        return np.insert(time, at, time[at]), np.insert(values, at, np.nan)
+        """The times and values to draw, with a NaN wherever the line must break."""
+        time = np.concatenate([part.time for part in self._parts])
+        return time, np.concatenate([part.values for part in self._parts])
 
 
 @dataclass
@@ -159,7 +144,7 @@ class Survey:
         for state, which in ((VALID, flags == 0), (WARNING, flags > 0), (INVALID, invalid)):
             self._paint(time[which], rows.end[which], state, span)
         since = np.append(time[0] if reached is None else reached, rows.end[:-1])
-        gap = ~rows.joined & (since < time) & (since > rows.before)
+        gap = ~rows.joined & (since < time) & (since > rows.before + 1)
         self._paint(since[gap], time[gap], GAP, span)
         self.gaps += int(gap.sum())
         self.gap_s += float((time - since)[gap].sum()) / SECOND
@@ -169,14 +154,16 @@ class Survey:
             self.flags.update(dict.fromkeys(flag_names(int(mask) & ~int(Flag.INVALID)), int(count)))
 
 
-def survey(snapshot: Snapshot, stream: str, span: Period) -> Survey:
-    """Its `traces` are those that have a valid value."""
+def survey(snapshot: Snapshot, stream: str, span: Period, *, cut: bool = False) -> Survey:
+    """Summarise a stream. Channels that have no valid value get no trace."""
     found, reached = Survey(), None
     traces: dict[tuple[str, str, str], Trace] = {}
     for rows in read_rows(snapshot, stream):
         found._judge(rows, reached, span)
         reached = max(int(rows.end[-1]), reached or int(rows.end[-1]))
         for point, own in rows.points().items():
+            if cut:
+                own = own & span.contains(rows.table.columns["time"])
             for channel in rows.table.segment.stream.channels:
                 if not channel.text and channel.axis is None:
                     key = (channel.name, channel.units, point)

@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 
 from daq.core.flags import Flag, flag_names
 from daq.core.stream import DNDLOGDP, POINT, Axis, Channel, Stream
-from daq.presentation.downsample import Times, Trace, thin
+from daq.presentation.downsample import Series, Times, downsample, find_gaps, is_gap
 from daq.storage.table import Table, flags_name
 
-GAP_STEPS = 1.75
-"""A step this many times the usual one is a gap: a poll may be half an interval late."""
+BUCKETS = 600
+"""A period has between half this many buckets and this many."""
 _MOST_POINTS = 16
 
 
@@ -38,13 +38,14 @@ class Key(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Digest:
-    """`step` is the usual time between rows, or 0 if there are too few to tell."""
+class ChartSummary:
+    """One piece, downsampled. The usual intervals at its ends are 0 if it has too few rows."""
 
     first: int
     last: int
-    step: int
-    traces: dict[Key, Trace]
+    first_interval: int
+    last_interval: int
+    traces: dict[Key, Series]
     last_valid: list[Row]
 
     def size(self) -> int:
@@ -52,13 +53,18 @@ class Digest:
         return sum(trace.size() + 500 for trace in self.traces.values()) + 20_000
 
 
-def digest(table: Table, width: int, names: Collection[str], *, last_valid: bool) -> Digest:
-    """Thin the size distribution and the single values (those in `names`) of a sorted table."""
+def bucket_width(span: int) -> int:
+    """The width for a period of `span` µs: a power of two, so that cached summaries fit again."""
+    return 1 << (max(span, 0) // BUCKETS).bit_length()
+
+
+def summarise(
+    table: Table, width: int, names: Collection[str], *, last_valid: bool
+) -> ChartSummary:
+    """Downsample the size distribution, and the channels in `names`, of a sorted table."""
     stream, time = table.segment.stream, table.columns["time"]
-    steps = np.diff(time)
-    rising = steps[steps > 0]
-    step = int(np.sort(rising)[(len(rising) - 1) // 2]) if len(rising) > 1 else 0
-    holes = time[:-1][steps > GAP_STEPS * step] + step if step else time[:0]
+    gaps = find_gaps(time)
+    holes = gaps.start if gaps.first_interval else time[:0]  # else `join` decides
     channels = [c for c in stream.channels if _is_drawn(c, names)]
     traces = {}
     for point, here in _points(table).items():
@@ -68,35 +74,44 @@ def digest(table: Table, width: int, names: Collection[str], *, last_valid: bool
             values[~valid] = np.nan
             flags = np.where(valid, table.columns[flags_name(channel.name)], 0).astype(np.uint32)
             axis = stream.axis(channel.axis) if channel.axis else None
-            trace = Trace(time, values, flags).broken_at(holes)
-            traces[Key(channel.name, channel.units, point, axis)] = thin(trace, width)
+            trace = Series(time, values, flags).broken_at(holes)
+            traces[Key(channel.name, channel.units, point, axis)] = downsample(trace, width)
     valid = np.zeros(len(table), np.bool_)
     for channel in _main_channels(stream) if last_valid else ():
         valid |= _is_valid(table, channel)
-    return Digest(int(time[0]), int(time[-1]), step, traces, last_rows(table.rows(valid)))
+    first, last, rows = int(time[0]), int(time[-1]), last_rows(table.rows(valid))
+    return ChartSummary(first, last, gaps.first_interval, gaps.last_interval, traces, rows)
 
 
-def join(digests: Sequence[Digest], names: Collection[str], width: int) -> dict[Key, Trace]:
+def join(
+    summaries: Sequence[ChartSummary], names: Collection[str], width: int
+) -> dict[Key, Series]:
     """One trace for each key, broken wherever it has no readings between two pieces."""
-    digests = sorted(digests, key=lambda one: one.first)
-    usual = max(digests, key=lambda one: one.last - one.first).step if digests else 0
-    keys = dict.fromkeys(k for one in digests for k in one.traces if k.axis or k.channel in names)
+    summaries = sorted(summaries, key=lambda one: one.first)
+    usual = max(summaries, key=lambda one: one.last - one.first).last_interval if summaries else 0
+    keys = dict.fromkeys(k for one in summaries for k in one.traces if k.axis or k.channel in names)
     traces = {}
     for key in keys:
-        parts = [one for one in digests if key in one.traces]
-        trace = Trace.join([one.traces[key] for one in parts])
-        traces[key] = thin(trace.broken_at(_ends(parts, usual)), width)
+        parts = [one for one in summaries if key in one.traces]
+        trace = Series.join([one.traces[key] for one in parts])
+        traces[key] = downsample(trace.broken_at(_ends(parts, usual)), width)
     return traces
 
 
-def _ends(parts: Sequence[Digest], usual: int) -> Times:
-    """Where the readings stop for a while, or for good."""
-    ends, reach, step = [], parts[0].last, parts[0].step or usual
-    for part in parts[1:]:
-        if part.first - reach > GAP_STEPS * max(step, part.step):
-            ends.append(reach + max(step, 1))
-        reach, step = max(reach, part.last), part.step or step
-    return np.array([*ends, reach + max(step, 1)], np.int64)
+def _ends(parts: Sequence[ChartSummary], usual: int) -> Times:
+    """Where the readings stop between two pieces, and at the end."""
+    spans = []
+    for part in parts:
+        if part.first_interval:
+            spans.append((part.first, part.last, part.first_interval, part.last_interval))
+        else:  # one or two readings, which are judged by the interval of the pieces around them
+            spans += [(part.first, part.first, 0, 0), (part.last, part.last, 0, 0)]
+    ends, reach, interval = [], parts[0].first, parts[0].first_interval or usual
+    for first, last, first_interval, last_interval in sorted(spans):
+        if is_gap(first - reach, max(interval, first_interval)):
+            ends.append(reach + max(interval, 1))
+        reach, interval = max(reach, last), last_interval or interval
+    return np.array([*ends, reach + max(interval, 1)], np.int64)
 
 
 def last_rows(table: Table) -> list[Row]:

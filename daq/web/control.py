@@ -17,11 +17,11 @@ def answer(content: object, status: int = 200) -> web.Response:
     return web.Response(body=body, status=status, content_type="application/json")
 
 
-def control_routes(panel: OperatorApi) -> list[web.RouteDef]:
+def control_routes(api: OperatorApi) -> list[web.RouteDef]:
     """Neither touches a file, so both work whatever the history is doing."""
 
     async def state(_: web.Request) -> web.Response:
-        return answer(panel.state())
+        return answer(api.state())
 
     async def command(request: web.Request) -> web.Response:
         try:
@@ -31,7 +31,7 @@ def control_routes(panel: OperatorApi) -> list[web.RouteDef]:
             return answer(Outcome(False, "The command is too long."), 413)
         except (msgspec.MsgspecError, ValueError, RecursionError, OSError) as error:
             return answer(Outcome(False, f"That is not a command: {error}"), 400)
-        outcome = await panel.execute(wanted, origin_of(request))
+        outcome = await api.execute(wanted, origin_of(request))
         return answer(outcome, 200 if outcome.ok else 409)
 
     return [web.get("/api/state", state), web.post("/api/command", command)]

@@ -7,7 +7,7 @@ import socket
 
 from aiohttp import web
 
-from daq.web.listener import Door
+from daq.web.listener import Listener
 
 HEADERS = {
     # plotly.js writes style elements and attributes, and draws heat maps as data: images.
@@ -26,10 +26,10 @@ _HOST = re.compile(r"(?:\[([0-9a-f:.]+)\]|([a-z0-9_.-]+))(?::[0-9]{1,5})?")
 class Guard:
     """Judges a request by its headers alone."""
 
-    def __init__(self, door: Door) -> None:
-        self._private = door.private
-        self._expected = f"Bearer {door.token}".encode()
-        self._names = {"localhost", door.host.lower()}
+    def __init__(self, listener: Listener) -> None:
+        self._private = listener.private
+        self._expected = f"Bearer {listener.token}".encode()
+        self._names = {"localhost", listener.host.lower()}
         if not self._private:
             name = socket.gethostname().lower()
             self._names |= {name, f"{name}.local"}

@@ -13,12 +13,12 @@ from daq.core.errors import InputError, suggest
 from daq.core.events import EVENTS
 from daq.core.flags import flag_names
 from daq.core.stream import DNDLOGDP, POINT, Stream
-from daq.presentation.downsample import Trace, bucket_width
 from daq.core.units import symbol
+from daq.presentation.downsample import Series
 from daq.storage.snapshot import Piece
 from daq.storage.windows import read_windows
-from daq.web.chart_summary import Digest, Key, Row, digest, join, last_rows
-from daq.web.snapshot_cache import MOST_EVENTS, Shelf
+from daq.web.chart_summary import ChartSummary, Key, Row, bucket_width, join, last_rows, summarise
+from daq.web.snapshot_cache import MOST_EVENTS, SnapshotCache
 
 T = TypeVar("T")
 CACHE_BYTES = 64_000_000
@@ -32,16 +32,16 @@ class History:
     """What a file gave is kept until the cache is full, so a refresh reads only the journal."""
 
     def __init__(self, path: Path) -> None:
-        self._shelf = Shelf(path)
-        self.info = self._shelf.info
+        self._snapshot = SnapshotCache(path)
+        self.info = self._snapshot.info
         self._refreshed = -np.inf
         self._cache: OrderedDict[Hashable, tuple[Any, int]] = OrderedDict()
         self._cached_bytes = 0
 
     def overview(self) -> dict[str, Any]:
         """The streams with their last readings, the windows, and the newest events."""
-        shelf = self._fresh_shelf()
-        streams = {name: pieces for name, pieces in shelf.pieces.items() if name != EVENTS.name}
+        snapshot = self._fresh_snapshot()
+        streams = {name: pieces for name, pieces in snapshot.pieces.items() if name != EVENTS.name}
         extents = [piece.extent for pieces in streams.values() for piece in pieces]
         described = [self._describe(pieces) for _, pieces in sorted(streams.items())]
         units = {channel.units for one in described for channel in one["description"].channels}
@@ -58,50 +58,52 @@ class History:
                     "parts": [[_micros(start), _micros(end)] for start, end in window.parts],
                     "cut_short": window.cut_short,
                 }
-                for window in read_windows(shelf)
+                for window in read_windows(snapshot)
             ],
             "events": self._events(),
-            "problems": shelf.problems,
+            "problems": snapshot.problems,
         }
 
     def period(self, stream: str, names: Collection[str], start: int, end: int) -> dict[str, Any]:
-        """Thinned channels and size distributions of a stream, and its last valid readings."""
-        streams = self._fresh_shelf().pieces
+        """Downsampled channels and size distributions of a stream, and its last valid readings."""
+        streams = self._fresh_snapshot().pieces
         if stream not in streams:
             raise InputError(f"there is no stream {stream!r}. {suggest(stream, streams)}")
         width = bucket_width(end - start)
         start -= start % (2 * width)  # whole buckets, so that nothing outside hides a spike inside
-        digests: list[Digest] = []
+        summaries: list[ChartSummary] = []
         pieces = (piece for piece in streams[stream] if piece.overlaps(start, end))
         for piece in sorted(pieces, key=lambda piece: -piece.extent.last_time):
             # The last valid readings need every channel. Two pieces have every sampling point.
-            whole = len(digests) < 2 or not any(one.last_valid for one in digests)
-            if (one := self._digest(piece, frozenset(names), whole, start, end, width)) is not None:
-                digests.append(one)
+            whole = len(summaries) < 2 or not any(one.last_valid for one in summaries)
+            if (
+                one := self._summary(piece, frozenset(names), whole, start, end, width)
+            ) is not None:
+                summaries.append(one)
         traces = [
             _plain(key, trace.rows(trace.time >= start))
-            for key, trace in join(digests, names, width).items()
+            for key, trace in join(summaries, names, width).items()
         ]
-        rows = _newest(row for one in digests for row in one.last_valid if row.time >= start)
+        rows = _newest(row for one in summaries for row in one.last_valid if row.time >= start)
         return {"traces": traces, "last_valid": rows}
 
-    def _fresh_shelf(self) -> Shelf:
+    def _fresh_snapshot(self) -> SnapshotCache:
         if time.monotonic() - self._refreshed > _FRESH:
-            self._shelf.refresh()
+            self._snapshot.refresh()
             self._refreshed = time.monotonic()
-        return self._shelf
+        return self._snapshot
 
-    def _digest(
+    def _summary(
         self, piece: Piece, names: frozenset[str], whole: bool, start: int, end: int, width: int
-    ) -> Digest | None:
+    ) -> ChartSummary | None:
         start = max(piece.extent.first_time, start - start % (_BLOCK * width))
         end = min(piece.extent.last_time, end)
 
-        def make() -> tuple[Digest | None, int]:
+        def make() -> tuple[ChartSummary | None, int]:
             drawn = None if whole else {*names, DNDLOGDP.name, POINT.name}
             if not len(table := piece.read(start, end, drawn)):
                 return None, 500
-            made = digest(table, width, names, last_valid=whole)
+            made = summarise(table, width, names, last_valid=whole)
             return made, made.size()
 
         return self._remembered(piece, (start, end, width, names, whole), make)
@@ -138,9 +140,9 @@ class History:
 
     def _events(self) -> list[dict[str, Any]]:
         """The newest first. Notes are counted apart, so that a ramp's commands do not bury them."""
-        if EVENTS.name not in self._shelf.pieces:
+        if EVENTS.name not in self._snapshot.pieces:
             return []
-        columns = self._shelf.tables(EVENTS.name)[-1].columns
+        columns = self._snapshot.tables(EVENTS.name)[-1].columns
         keep = np.zeros(len(columns["time"]), np.bool_)
         keep[np.flatnonzero(columns["kind"] == "note")[-MOST_EVENTS:]] = True
         keep[-MOST_EVENTS:] = True
@@ -158,7 +160,7 @@ def _newest(rows: Iterable[Row]) -> list[Row]:
     return [row for _, row in sorted(newest.items())]
 
 
-def _plain(key: Key, trace: Trace) -> dict[str, Any]:
+def _plain(key: Key, trace: Series) -> dict[str, Any]:
     """NaN becomes null when this is encoded."""
     return {
         **key._asdict(),

@@ -20,27 +20,27 @@ _OWN_END = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 
 
 @dataclass(frozen=True)
-class Door:
+class Listener:
     """`host` is as the user gave it."""
 
     host: str
-    listener: socket.socket
+    sock: socket.socket
     token: str = field(repr=False)
 
     @property
     def private(self) -> bool:
         """Whether this is the usual loopback address, where reading needs no token."""
-        return self.listener.getsockname()[0] in _OWN_END.values()
+        return self.sock.getsockname()[0] in _OWN_END.values()
 
     @property
     def url(self) -> str:
         """Where a program on this computer finds the server."""
-        address, port = self.listener.getsockname()[:2]
+        address, port = self.sock.getsockname()[:2]
         address = _OWN_END.get(address, address)
         return f"http://[{address}]:{port}" if ":" in address else f"http://{address}:{port}"
 
 
-def open_door(host: str, port: int | None, run_path: Path | None) -> Door:
+def open_listener(host: str, port: int | None, run_path: Path | None) -> Listener:
     """Listen. The port and token of a crashed sitting are kept, so that its pages carry on."""
     if port is not None and not 0 <= port <= 65535:
         raise InputError(f"--port: {port} is not a port. Choose one from 1024 to 65535.")
@@ -51,12 +51,12 @@ def open_door(host: str, port: int | None, run_path: Path | None) -> Door:
     failure = OSError()
     for candidate in [old_port or DEFAULT_PORT, DEFAULT_PORT, 0] if port is None else [port]:
         try:
-            listener = socket.create_server((host, candidate), family=family)
+            sock = socket.create_server((host, candidate), family=family)
         except OSError as error:
             failure = error
         else:
             token = old_token if candidate == old_port else secrets.token_urlsafe(24)
-            return Door(host, listener, token)
+            return Listener(host, sock, token)
     if failure.errno == errno.EADDRINUSE:
         raise InputError(f"--port: {port} is in use. Choose another, or leave the option out.")
     raise InputError(f"the dashboard cannot listen on {host}: {failure}. Check --host and --port.")

@@ -47,10 +47,10 @@ def file_routes() -> list[web.RouteDef]:
 class Records:
     """Reads a run's files on one thread, for one request at a time."""
 
-    def __init__(self, path: Path, info: RunInfo, panel: OperatorApi | None, guard: Guard) -> None:
+    def __init__(self, path: Path, info: RunInfo, api: OperatorApi | None, guard: Guard) -> None:
         self._path = path
         self._info = info
-        self._panel = panel
+        self._api = api
         self._guard = guard
         self._history: History | None = None
         self._worker = Worker("history")
@@ -82,14 +82,14 @@ class Records:
                 "fixed_offset_s": self._offset,
                 "unit_symbols": {unit.name: symbol(unit.name) for unit in UNITS},
                 "setting_units": {u.setting_suffix: u.name for u in UNITS if u.setting_suffix},
-                "live": self._panel is not None,
-                "steps": self._panel.steps if self._panel else [],
-                "may_command": self._panel is not None and self._guard.has_token(request),
+                "live": self._api is not None,
+                "steps": self._api.steps if self._api else [],
+                "may_command": self._api is not None and self._guard.has_token(request),
             }
         )
 
     async def _overview(self, _: web.Request) -> web.Response:
-        now = self._panel.state().now if self._panel else None
+        now = self._api.state().now if self._api else None
         return await self._read(lambda history: {"now": now, **history.overview()})
 
     async def _period(self, request: web.Request) -> web.Response:

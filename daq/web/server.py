@@ -18,9 +18,9 @@ from daq.storage.folder import RunInfo
 from daq.web.browser import open_in_browser
 from daq.web.control import answer, control_routes
 from daq.web.guard import HEADERS, Guard, origin_of
-from daq.web.listener import Door, access_file, open_door, write_access
+from daq.web.listener import Listener, access_file, open_listener, write_access
 from daq.web.pages import Records, file_routes
-from daq.web.snapshot_cache import Shelf
+from daq.web.snapshot_cache import SnapshotCache
 
 log = logging.getLogger(__name__)
 LARGEST_REQUEST = 65_536
@@ -40,21 +40,21 @@ class Dashboard:
         run_path: Path | None = None,
         open_browser: bool = False,
     ) -> None:
-        self._open = partial(open_door, host, port, run_path)
+        self._open = partial(open_listener, host, port, run_path)
         self._open_browser = open_browser
 
     def __enter__(self) -> Self:
-        self._door = self._open()
-        self.url, self.token = self._door.url, self._door.token
+        self._listener = self._open()
+        self.url, self.token = self._listener.url, self._listener.token
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._door.listener.close()
+        self._listener.sock.close()
 
-    async def serve(self, panel: OperatorApi) -> None:
+    async def serve(self, api: OperatorApi) -> None:
         """Show a live run and take its commands, until cancelled."""
-        path = access_file(panel.folder.path)
-        async with self._serving(panel.folder.path, panel.info, panel):
+        path = access_file(api.folder.path)
+        async with self._serving(api.folder.path, api.info, api):
             try:
                 try:
                     await asyncio.to_thread(write_access, path, self.url, self.token)
@@ -68,23 +68,23 @@ class Dashboard:
 
     async def show(self, run: Path) -> None:
         """Show a recorded run, a folder or one file, until cancelled. It takes no commands."""
-        shelf = await asyncio.to_thread(Shelf, run)
-        async with self._serving(run, shelf.info, None) as records:
+        snapshot = await asyncio.to_thread(SnapshotCache, run)
+        async with self._serving(run, snapshot.info, None) as records:
             self._announce()
             await records.read_ahead()  # while the browser starts
             await asyncio.Event().wait()
 
     @contextlib.asynccontextmanager
     async def _serving(
-        self, run: Path, info: RunInfo, panel: OperatorApi | None
+        self, run: Path, info: RunInfo, api: OperatorApi | None
     ) -> AsyncIterator[Records]:
-        guard = Guard(self._door)
-        app = _application(guard, info.id, panel)
-        with contextlib.closing(Records(run, info, panel, guard)) as records:
+        guard = Guard(self._listener)
+        app = _application(guard, info.id, api)
+        with contextlib.closing(Records(run, info, api, guard)) as records:
             app.add_routes([*file_routes(), *records.routes()])
-            if panel is not None:
-                app.add_routes(control_routes(panel))
-            async with _listening(app, self._door):
+            if api is not None:
+                app.add_routes(control_routes(api))
+            async with _listening(app, self._listener):
                 yield records
 
     def _announce(self) -> None:
@@ -96,12 +96,12 @@ class Dashboard:
             open_in_browser(link)
 
 
-def _application(guard: Guard, run_id: str, panel: OperatorApi | None) -> web.Application:
+def _application(guard: Guard, run_id: str, api: OperatorApi | None) -> web.Application:
     @web.middleware
     async def guarded(request: web.Request, handler: Handler) -> web.StreamResponse:
         if refusal := guard.refusal(request):
-            if panel is not None and request.method == "POST":
-                panel.note_unauthorised(origin_of(request))
+            if api is not None and request.method == "POST":
+                api.note_unauthorised(origin_of(request))
             return answer(Outcome(False, refusal[1]), refusal[0])
         try:
             return await handler(request)
@@ -126,7 +126,7 @@ def _application(guard: Guard, run_id: str, panel: OperatorApi | None) -> web.Ap
 
 
 @contextlib.asynccontextmanager
-async def _listening(app: web.Application, door: Door) -> AsyncIterator[None]:
+async def _listening(app: web.Application, listener: Listener) -> AsyncIterator[None]:
     runner = web.AppRunner(
         app, access_log=None, logger=_SILENT, shutdown_timeout=0.5, auto_decompress=False
     )
@@ -141,7 +141,7 @@ async def _listening(app: web.Application, door: Door) -> AsyncIterator[None]:
 
     try:
         # A copy, because asyncio closes the socket that it is given.
-        server = await asyncio.get_running_loop().create_server(accept, sock=door.listener.dup())
+        server = await asyncio.get_running_loop().create_server(accept, sock=listener.sock.dup())
         with contextlib.closing(server):
             yield
     finally:

@@ -32,7 +32,7 @@ class _File:
     pieces: list[Piece]
 
 
-class Shelf(Snapshot):
+class SnapshotCache(Snapshot):
     """Blocking, and for one thread. Of a file's events it keeps the windows and the newest."""
 
     def __init__(self, path: Path) -> None:

@@ -1,17 +1,13 @@
-import math
-
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from daq.core.events import EVENTS, event
 from daq.core.flags import Flag
 from daq.core.reading import Reading
 from daq.core.stream import DNDLOGDP, POINT, Channel, Stream, diameter_axis
-from daq.presentation.downsample import BUCKETS, Trace, thin
 from daq.storage import hdf5
 from daq.web import history as history_module
+from daq.web.chart_summary import BUCKETS
 from daq.web.history import History
 from support.runs import SECOND, T0, new_run, record
 
@@ -63,16 +59,18 @@ def test_spikes_of_one_sample_survive(folder):
     assert trace["warnings"] == ["out_of_range"]
 
 
-@given(st.lists(st.floats(-9, 9) | st.just(math.nan), min_size=2, max_size=80), st.data())
-def test_thinning_in_parts_keeps_the_extremes_of_every_bucket(values, data):
-    time, cut = np.arange(len(values)), data.draw(st.integers(1, len(values) - 1))
-    whole = Trace(time, np.array(values), np.zeros(len(values), np.uint32))
-    parts = [thin(whole.rows(half), 4) for half in (time < cut, time >= cut)]
-    thinned = thin(Trace.join(parts), 16)
-    for bucket in set(time // 16):
-        before, after = (t.values[t.time // 16 == bucket] for t in (whole, thinned))
-        for extreme in (np.fmin, np.fmax, np.maximum):  # the last is NaN if there is a gap
-            np.testing.assert_equal(extreme.reduce(after) + 0.0, extreme.reduce(before) + 0.0)
+@pytest.mark.parametrize(
+    ("later", "joined"), [([10, 11], [10, 11]), ([10, 60], [10]), ([10, 12], [10])]
+)
+def test_two_readings_in_the_journal_are_judged_by_the_file_before_them(folder, later, joined):
+    record(folder, OVEN, steady(range(10)))
+    record(folder, OVEN, steady(later), file=False)
+    assert runs_of(*traces(History(folder.path), 0, 60))[0] == [*range(10), *joined]
+
+
+def test_the_overview_says_how_to_show_any_units(folder):
+    record(folder, Stream("oven", (Channel("temperature", "um2 s-1"),)), steady([0]))
+    assert History(folder.path).overview()["unit_symbols"] == {"um2 s-1": "µm² s⁻¹"}
 
 
 def test_invalid_values_and_silences_are_gaps(folder):

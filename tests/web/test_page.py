@@ -187,4 +187,4 @@ def test_a_recorded_file_is_shown_in_its_own_zone_with_its_text_as_text(chromium
             shows(page, "#range", "03:19:00 to")
             press(page, "Channels")
             page.get_by_role("checkbox", name="flow").check()
-            shows(page, ".ytitle", "L/min")
+            shows(page, ".ytitle", "L min⁻¹")

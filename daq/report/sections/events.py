@@ -14,6 +14,7 @@ from daq.core.events import EVENTS, WINDOW_END, WINDOW_START
 from daq.core.times import SECOND, format_duration
 from daq.presentation import drawing
 from daq.presentation.content import Plate, Section, Table
+from daq.presentation.downsample import GAP_FACTOR
 from daq.presentation.formatting import flag_words, short
 from daq.report import survey
 from daq.report.run import ReportedRun
@@ -182,8 +183,8 @@ def _figure(run: ReportedRun, events: list[_Event]) -> Plate:
     key = [Patch(color=colour, lw=0, label=label) for label, colour in _STATES.values()]
     axes.legend(handles=key, loc="upper left", bbox_to_anchor=(1.01, 1), borderaxespad=0)
     caption = (
-        "When each instrument gave readings, and their quality. A gap is a pause of over 1.5 times "
-        f"the usual interval plus 2 s. Each of the {survey.COLUMNS} steps of time shows the worst "
-        "that it holds, so that short faults stay visible." + timeline.remark()
+        f"When each instrument gave readings, and their quality. A gap is a pause of over "
+        f"{GAP_FACTOR} times the usual interval. Each of the {survey.COLUMNS} steps of time shows "
+        "the worst that it holds, so that short faults stay visible." + timeline.remark()
     )
     return drawing.finish(timeline.figure, "availability", caption, run.simulated)

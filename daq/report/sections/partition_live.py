@@ -1,6 +1,8 @@
 """The partition that the models predicted during the run."""
 
+import re
 from collections import defaultdict
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -8,15 +10,18 @@ from daq.analysis.partition.figures import FRACTION, FRACTION_LIMITS, model_look
 from daq.physics.air import Array
 from daq.presentation import drawing
 from daq.presentation.content import Plate, Section
+from daq.presentation.downsample import extremes
 from daq.presentation.formatting import model_name, short
 from daq.presentation.plotting import log_axis, log_limits
-from daq.processors.partition_models import MODELS
+from daq.processors.partition_models import DENSITY_CAVEAT, MODELS
 from daq.report.lines import Panel, statistics, time_figure
 from daq.report.run import ReportedRun
-from daq.report.survey import extremes, read_rows
+from daq.report.survey import read_rows
 
 _STEPS_PER_DECADE = 12
 _MOST_CAVEATS = 10
+_MODEL = f"(?:{'|'.join(MODELS)})"
+_CONCERNED = re.compile(rf"(?:^| )({_MODEL}(?:, {_MODEL})*): ")
 
 
 def live_partition(run: ReportedRun) -> Section:
@@ -27,9 +32,9 @@ def live_partition(run: ReportedRun) -> Section:
             continue
         traces = run.traces(name, *(f"fraction_{model}" for model in MODELS))
         curves, basis, caveats = _against_surface(run, name)
-        section.warnings += [f"{name}: {caveat}" for caveat in caveats]
+        section.warnings += caveat_warnings(name, caveats)[:_MOST_CAVEATS]
         if not traces:
-            section.warnings.append(f"{name} has no valid prediction.")
+            section.warnings.append(f"The processor {name} has no valid prediction.")
             continue
         compound, gas = (stream.attributes.get(key) for key in ("compound", "gas_ug_m3"))
         about = (
@@ -45,6 +50,28 @@ def live_partition(run: ReportedRun) -> Section:
             section.blocks.append(_surface_figure(run, name, about, curves, basis))
         section.blocks.append(statistics(run, name, run.traces(name)))
     return section
+
+
+def caveat_warnings(processor: str, texts: Iterable[str]) -> list[str]:
+    """Give each caveat once, with the models that it concerns.
+
+    The channel `caveats` has one text for each scan, as in "bet, junge: One. mackay: Another."
+    """
+    concerned: dict[str, set[str]] = defaultdict(set)
+    for text in texts:
+        _, *parts = _CONCERNED.split(text.removesuffix(DENSITY_CAVEAT).strip())
+        for models, caveat in zip(parts[::2], parts[1::2], strict=True):
+            concerned[caveat].update(models.split(", "))
+        if text.endswith(DENSITY_CAVEAT):
+            concerned[DENSITY_CAVEAT].update(MODELS)
+    warnings = []
+    for caveat, found in concerned.items():
+        names = [model for model in MODELS if model in found]
+        which = f"the model {names[0]}" if len(names) == 1 else f"the models {', '.join(names)}"
+        if len(names) == len(MODELS):
+            which = "every model"
+        warnings.append(f"{caveat} This concerns {which} of the processor {processor}.")
+    return warnings
 
 
 def _against_surface(run: ReportedRun, name: str) -> tuple[dict[str, Array], str, list[str]]:
@@ -68,7 +95,7 @@ def _against_surface(run: ReportedRun, name: str) -> tuple[dict[str, Array], str
                     if good.any():
                         parts[model].append(np.c_[surface, columns[key][own]][good])
     curves = {model: _thinned(np.concatenate(pairs)) for model, pairs in parts.items()}
-    return curves, "sd" if channel == "surface_sd" else "sphere", list(caveats)[:_MOST_CAVEATS]
+    return curves, "sd" if channel == "surface_sd" else "sphere", list(caveats)
 
 
 def _thinned(pairs: Array) -> Array:
