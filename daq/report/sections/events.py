@@ -16,15 +16,15 @@ from daq.presentation import drawing
 from daq.presentation.content import Plate, Section, Table
 from daq.presentation.downsample import GAP_FACTOR
 from daq.presentation.formatting import flag_words, short
-from daq.report import survey
+from daq.report import stream_summary
 from daq.report.run import ReportedRun
 from daq.report.timeline import Timeline, days
 
 _STATES = {
-    survey.VALID: ("valid", "#B9D7EA"),
-    survey.WARNING: ("with a warning", "#E69F00"),
-    survey.INVALID: ("with an invalid value", "#A33F00"),
-    survey.GAP: ("gap", "#000000"),
+    stream_summary.VALID: ("valid", "#B9D7EA"),
+    stream_summary.WARNING: ("with a warning", "#E69F00"),
+    stream_summary.INVALID: ("with an invalid value", "#A33F00"),
+    stream_summary.GAP: ("gap", "#000000"),
 }
 _TROUBLE = (
     "gap",
@@ -161,7 +161,7 @@ def _figure(run: ReportedRun, events: list[_Event]) -> Plate:
     rows = [*names, *marks]
     timeline = Timeline(run, run.span, [max(13.0, 3.6 * len(rows))])
     axes = timeline.panels[0]
-    edges = days(np.linspace(run.span.start, run.span.end, survey.COLUMNS + 1))
+    edges = days(np.linspace(run.span.start, run.span.end, stream_summary.COLUMNS + 1))
     for row, name in enumerate(names):
         states = run.surveys[name].states
         starts = np.flatnonzero(np.diff(states, prepend=-1))
@@ -174,7 +174,7 @@ def _figure(run: ReportedRun, events: list[_Event]) -> Plate:
                     bars, (row - 0.3, 0.6), color=colour, lw=0, rasterized=len(bars) > 50
                 )
     for row, times_of_kind in enumerate(marks.values(), len(names)):
-        x = edges[np.unique(survey.column_of(times_of_kind, run.span))]
+        x = edges[np.unique(stream_summary.column_of(times_of_kind, run.span))]
         axes.plot(x, np.full(len(x), row), "|", color="black", ms=6, clip_on=False)
     axes.set_yticks(range(len(rows)), [short(name, 14) for name in rows], size=7)
     axes.tick_params(axis="y", length=0)
@@ -184,7 +184,7 @@ def _figure(run: ReportedRun, events: list[_Event]) -> Plate:
     axes.legend(handles=key, loc="upper left", bbox_to_anchor=(1.01, 1), borderaxespad=0)
     caption = (
         f"When each instrument gave readings, and their quality. A gap is a pause of over "
-        f"{GAP_FACTOR} times the usual interval. Each of the {survey.COLUMNS} steps of time shows "
+        f"{GAP_FACTOR} times the usual interval. Each of the {stream_summary.COLUMNS} steps of time shows "
         "the worst that it holds, so that short faults stay visible." + timeline.remark()
     )
     return drawing.finish(timeline.figure, "availability", caption, run.simulated)

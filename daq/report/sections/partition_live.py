@@ -16,7 +16,7 @@ from daq.presentation.plotting import log_axis, log_limits
 from daq.processors.partition_models import DENSITY_CAVEAT, MODELS
 from daq.report.lines import Panel, statistics, time_figure
 from daq.report.run import ReportedRun
-from daq.report.survey import read_rows
+from daq.report.stream_summary import read_rows
 
 _STEPS_PER_DECADE = 12
 _MOST_CAVEATS = 10

@@ -10,7 +10,7 @@ from daq.core.stream import DNDLOGDP, POINT, diameter_axis
 from daq.presentation.estimate import Estimate
 from daq.presentation.formatting import shown, units
 from daq.presentation.plotting import log_ticks
-from daq.report import survey
+from daq.report import stream_summary
 from daq.report.run import ReportedRun
 from daq.report.sections.heat_map import rasterise
 from support.runs import SECOND, T0, new_run, record
@@ -39,7 +39,7 @@ def test_thinning_keeps_a_spike_and_a_dip_and_the_true_mean(tmp_path):
     record(new_run(tmp_path), CPC, [count(s, odd.get(s, 100.0)) for s in range(20_000)])
     (trace,) = reported(tmp_path).traces("cpc")
     time, values = trace.line()
-    assert len(time) <= 4 * survey.COLUMNS + 1
+    assert len(time) <= 4 * stream_summary.COLUMNS + 1
     assert time[np.nanargmax(values)] == T0 + 12_345 * SECOND
     assert np.nanmin(values) == 1
     assert trace.total / trace.count == pytest.approx(100 + (9e4 + 1 - 200) / 20_000)
