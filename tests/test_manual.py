@@ -136,7 +136,7 @@ def find(words):
     """The command that `words` begin with, and its arguments."""
     command = command_line()
     while words and hasattr(command, "commands") and not words[0].startswith("-"):
-        command, words = command.commands[words[0]], words[1:]
+        command, words = command.get_command(None, words[0]), words[1:]
     return command, words
 
 
@@ -230,7 +230,8 @@ def start():
 def quick_children(start, monkeypatch):
     quick = types.SimpleNamespace(**{**vars(subprocess), "Popen": start})
     monkeypatch.setattr(supervisor, "subprocess", quick)
-    monkeypatch.setattr("daq.cli.script.start_logging", lambda: None)
+    monkeypatch.setattr("daq.cli.console.start_logging", lambda: None)
+    monkeypatch.setattr("daq.web.listener.DEFAULT_PORT", 0)
 
 
 @contextlib.contextmanager
@@ -316,7 +317,8 @@ def test_what_is_only_parsed_is_in_the_manual():
 def test_commands_and_flags_in_the_text_exist(page):
     def flags(command):
         own = {flag for option in command.params for flag in option.opts} | {"--help"}
-        return own.union(*map(flags, getattr(command, "commands", {}).values()))
+        names = command.list_commands(None) if hasattr(command, "commands") else ()
+        return own.union(*(flags(command.get_command(None, name)) for name in names))
 
     benchmarks = "".join(path.read_text("utf-8") for path in (ROOT / "benchmarks").glob("*.py"))
     for span in re.findall(r"`([^`]+)`", prose(page)):

@@ -1,7 +1,14 @@
-"""The `daq` command. Commands import what they need when they run, so that `--help` is quick."""
+"""The `daq` command: `main` runs it, and `app` is its typer application.
+
+A command is a function in one of these modules, listed in `_COMMANDS`. `analyses` makes those of
+the analyses, `help` lays out `--help`, and `console` prints. Commands import what they need when
+they run, so that `--help` is quick.
+"""
 
 import sqlite3
 import sys
+from collections.abc import Callable
+from itertools import chain
 from typing import Annotated
 
 import typer
@@ -18,48 +25,68 @@ from daq.cli import (
     transfer,
     viewing,
 )
+from daq.cli.help import Command, Group, Summaries, texts_of
 from daq.core.errors import DaqError, InputError
 from daq.core.version import __version__
 
+_COMMANDS: dict[str, list[Callable[..., None]]] = {
+    "Get started": [acquire.demo, rigs.init],
+    "Set up a rig": [rigs.drivers, rigs.probe, rigs.simulate, rigs.check, service.service],
+    "Run an experiment": [acquire.run, control.status, recorded.mark, control.stop, safe.safe],
+    "Act on a live run": [
+        control.set_,
+        control.confirm,
+        control.pause,
+        control.resume,
+        control.abort,
+        control.clear,
+    ],
+    "Work with recorded data": [
+        transfer.import_,
+        recorded.info,
+        viewing.view,
+        transfer.export,
+        acquire.replay,
+        recorded.verify,
+    ],
+    "Get results": [reporting.report],
+}
+_ANALYSES = {
+    "analyze": "Analyse a chamber experiment, or estimate doses.",
+    "ambient": "Analyse field data from roadsides and tunnels.",
+}
+
+
+def _name(command: Callable[..., None]) -> str:
+    return command.__name__.rstrip("_")
+
+
+class _Daq(Group):
+    def summaries(self) -> Summaries:
+        listed = {
+            heading: [(_name(one), texts_of(one)["help"].splitlines()[0]) for one in commands]
+            for heading, commands in _COMMANDS.items()
+        }
+        listed["Get results"][:0] = _ANALYSES.items()
+        return listed
+
+
 app = typer.Typer(
-    help="Data acquisition and lab control for aerosol chamber experiments. Start with: daq demo",
+    cls=_Daq,
+    help="Data acquisition and lab control for aerosol chamber experiments.",
+    epilog="daq demo\ndaq run --help",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for _command in (
-    acquire.demo,
-    rigs.init,
-    rigs.check,
-    acquire.run,
-    control.status,
-    control.set_,
-    control.pause,
-    control.resume,
-    control.confirm,
-    control.abort,
-    control.clear,
-    control.stop,
-    safe.safe,
-    recorded.mark,
-    transfer.import_,
-    transfer.export,
-    acquire.replay,
-    recorded.info,
-    recorded.verify,
-    viewing.view,
-    reporting.report,
-    rigs.drivers,
-    service.service,
-    rigs.probe,
-    rigs.simulate,
-):
+for _command in chain(*_COMMANDS.values()):
     # For `set`, a negative value is not an option.
     _settings = {"ignore_unknown_options": _command is control.set_}
-    app.command(_command.__name__.rstrip("_"), context_settings=_settings)(_command)
-app.add_typer(analyses.group("analyze", "Compute results from a recorded run."))
-app.add_typer(analyses.group("ambient", "Evaluate field data from roadsides and tunnels."))
+    _texts = texts_of(_command)
+    app.command(_name(_command), cls=Command, context_settings=_settings, **_texts)(_command)
+for _group, _summary in _ANALYSES.items():
+    app.add_typer(analyses.group(_group, _summary))
 
 
 def _print_version(asked: bool) -> None:

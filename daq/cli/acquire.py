@@ -13,6 +13,7 @@ from daq.core.errors import DaqError, InputError
 
 if TYPE_CHECKING:
     from daq.rig.config import Rig
+    from daq.runtime.host.signals import StopRequest
     from daq.runtime.live import Plan
 
 Out = Annotated[
@@ -30,31 +31,53 @@ def _default_out(name: str) -> Path:
 def run(
     config: arg.Config,
     out: Out = None,
-    duration: Annotated[str | None, typer.Option(help="Stop after this long, as in 90min.")] = None,
-    simulate: Annotated[bool, typer.Option("--simulate", help="Use simulated devices.")] = False,
+    duration: Annotated[
+        str | None, typer.Option(metavar="DURATION", help="Stop after this long, such as 90min.")
+    ] = None,
+    simulate: Annotated[
+        bool, typer.Option("--simulate", help="Use simulated instruments.")
+    ] = False,
     speed: Annotated[
         str | None,
         typer.Option(
             metavar="N|max",
-            help="With --simulate: at most N times real time. Default: max with a procedure.",
+            help="With --simulate: at most N times real time. "
+            "Default: max if there is a procedure, or else 1.",
         ),
     ] = None,
     node: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Which machine of the rig this is.")
+        str | None,
+        typer.Option(metavar="NAME", help="This computer's name, if the rig has several."),
     ] = None,
     host: Annotated[
         str,
-        typer.Option(help="The dashboard's address. Off loopback, reading needs the token too."),
+        typer.Option(
+            metavar="ADDRESS",
+            help="The dashboard's address. On any but the default, readers need the token too.",
+        ),
     ] = "127.0.0.1",
     port: Annotated[
-        int | None, typer.Option(min=1, max=65535, help="The dashboard's port.")
+        int | None,
+        typer.Option(
+            min=1,
+            max=65535,
+            metavar="N",
+            help="The dashboard's port. Default: 8765, or a free one.",
+        ),
     ] = None,
     operator: arg.Operator = None,
     sample: arg.SampleName = None,
     notes: arg.Notes = None,
     as_json: arg.Json = False,
 ) -> None:
-    """Acquire, process, record, and run the procedure. The same --out resumes a run."""
+    """Read the instruments, record the data, and run the procedure.
+
+    To resume a run, give the same --out again. Ctrl-C makes the outputs safe and ends the run.
+
+    Example:
+        daq run rig.toml --simulate --duration 90min
+        daq run rig.toml --out runs/today
+    """
     from daq.rig.config import load_rig
     from daq.runtime.live import Plan
 
@@ -81,6 +104,7 @@ def acquire_and_show(
     host: str = "127.0.0.1",
     port: int | None = None,
     browser: bool = False,
+    stop: "StopRequest | None" = None,
 ) -> str | None:
     """Run with the status table and the dashboard. Returns what went wrong, if anything did."""
     from daq.cli import status
@@ -92,21 +116,34 @@ def acquire_and_show(
 
     with stderr_that_never_blocks(), Dashboard(host, port, plan.out, browser) as dashboard:
         return run_until_stopped(
-            lambda stop: acquire(rig, plan, stop, status.show, dashboard.serve, keep_alive)
+            lambda event: acquire(rig, plan, event, status.show, dashboard.serve, keep_alive), stop
         )
 
 
 def demo(
-    name: Annotated[str, typer.Argument(help="ageing, manikin, roadside or logging.")] = "ageing",
+    name: Annotated[
+        str, typer.Argument(help="The experiment: ageing, manikin, roadside or logging.")
+    ] = "ageing",
     out: Out = None,
     speed: Annotated[
         str | None,
-        typer.Option(metavar="N|max", help="At most N times real time. Default: about a minute."),
+        typer.Option(
+            metavar="N|max",
+            help="At most N times real time. Default: so that it takes about a minute.",
+        ),
     ] = None,
-    no_browser: Annotated[bool, typer.Option("--no-browser", help="Do not open the page.")] = False,
+    no_browser: Annotated[
+        bool, typer.Option("--no-browser", help="Do not open the dashboard.")
+    ] = False,
     as_json: arg.Json = False,
 ) -> None:
-    """Run a whole experiment on simulated instruments, analyse it, and write its report."""
+    """Run a whole experiment on simulated instruments.
+
+    It then analyses the run and writes its report.
+
+    Example:
+        daq demo manikin
+    """
     from daq.rig.checks import check_rig
     from daq.rig.examples import example_rig
     from daq.runtime.live import Plan
@@ -143,12 +180,27 @@ def replay(
     run: arg.RunPath,
     out: arg.NewRun,
     config: Annotated[
-        Path | None, typer.Option(help="Recompute with this file's processors, not the run's own.")
+        Path | None,
+        typer.Option(metavar="CONFIG", help="Use this file's processors, not the run's own."),
     ] = None,
-    speed: Annotated[str, typer.Option(metavar="N|max", help="N times real time.")] = "max",
+    speed: Annotated[
+        str, typer.Option(metavar="N|max", help="Replay at N times real time.")
+    ] = "max",
     as_json: arg.Json = False,
 ) -> None:
-    """Send a run through the broker again, recomputing its derived streams."""
+    """Copy a run, and compute its derived streams again.
+
+    The raw readings go through the broker into a new run. No instrument is opened.
+
+    Example:
+        daq replay runs/today --out runs/again --config other.toml
+    """
+    replay_with_progress(run, out, config, speed_of(speed))
+    print_summary(out, as_json)
+
+
+def replay_with_progress(run: Path, out: Path, config: Path | None, speed: float | None) -> None:
+    """Replay a run until it is done or a signal stops it, and show how far it has come."""
     from functools import partial
 
     from daq.cli import console
@@ -156,9 +208,8 @@ def replay(
     from daq.runtime.host import signals
     from daq.runtime.runs import replay as replaying
 
-    rig, factor = None if config is None else load_rig(config), speed_of(speed)
+    rig = None if config is None else load_rig(config)
     with console.progress() as report:
         signals.run_until_stopped(
-            lambda stop: replaying.replay(run, out, rig, factor, stop, partial(report, "replaying"))
+            lambda stop: replaying.replay(run, out, rig, speed, stop, partial(report, "replaying"))
         )
-    print_summary(out, as_json)

@@ -1,5 +1,6 @@
 """`daq analyze` and `daq ambient`. Each command is made from its analysis's public function."""
 
+import functools
 import inspect
 import shutil
 import sys
@@ -9,10 +10,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
-from typer.core import TyperGroup
 
 from daq.analysis.registry import ANALYSES, Analysis
 from daq.cli import arguments as arg
+from daq.cli.help import Command, Group, Summaries
 from daq.core.arguments import new_file
 from daq.core.errors import InputError
 
@@ -32,21 +33,21 @@ def group(name: str, summary: str) -> typer.Typer:
     """Make the command under which the analyses of one group are. Its help loads none of them."""
     own = {key: analysis for key, analysis in ANALYSES.items() if analysis.group == name}
 
-    class Analyses(TyperGroup):
+    class Analyses(Group):
         def list_commands(self, ctx: Any) -> list[str]:
             return list(own)
 
         def get_command(self, ctx: Any, cmd_name: str) -> Any:
             return _command(own[cmd_name]) if cmd_name in own else None
 
-        def format_commands(self, ctx: Any, formatter: Any) -> None:
-            with formatter.section("Commands"):
-                formatter.write_dl([(key, analysis.summary) for key, analysis in own.items()])
+        def summaries(self) -> Summaries:
+            return {"Commands": [(key, analysis.summary) for key, analysis in own.items()]}
 
-    example = f"Example: daq {name} {next(iter(own))} --help"
+    example = f"daq {name} {next(iter(own))} --help"
     return typer.Typer(name=name, cls=Analyses, help=summary, epilog=example, no_args_is_help=True)
 
 
+@functools.cache
 def _command(analysis: Analysis) -> Any:
     from daq.analysis.calling import kind_of
     from daq.analysis.keywords import Documentation, flag_of
@@ -83,8 +84,8 @@ def _command(analysis: Analysis) -> Any:
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     app = typer.Typer(add_completion=False, rich_markup_mode=None)
-    example = f"\b\nExample:\n  {documentation.command}"
-    app.command(analysis.name, help=documentation.text, epilog=example)(run)
+    text, example = documentation.text, documentation.command
+    app.command(analysis.name, cls=Command, help=text, epilog=example)(run)
     return typer.main.get_command(app)
 
 

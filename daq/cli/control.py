@@ -26,7 +26,13 @@ def _send(run: Path, action: "Action", **fields: Any) -> None:
 
 
 def status(run: LiveRun, as_json: arg.Json = False) -> None:
-    """Show a live run's instruments, procedure and alarms. Exits with 1 if there is an alarm."""
+    """Show a live run's instruments, procedure and alarms.
+
+    The exit code is 1 if there is an alarm.
+
+    Example:
+        daq status runs/today
+    """
     import msgspec
 
     from daq.cli import console
@@ -45,14 +51,21 @@ def status(run: LiveRun, as_json: arg.Json = False) -> None:
 
 def set_(
     run: LiveRun,
-    setting: Annotated[str, typer.Argument(help="As in incubator.temperature_c.")],
+    setting: Annotated[str, typer.Argument(help="The setting, such as incubator.temperature_c.")],
     value: Annotated[str, typer.Argument(help="A number, or on or off.")],
     despite_latch: Annotated[
         bool,
-        typer.Option("--despite-latch", help="Free this output from a latch for 10 min."),
+        typer.Option(
+            "--despite-latch",
+            help="Allow this setting for 10 min, although an interlock has tripped.",
+        ),
     ] = False,
 ) -> None:
-    """Make a setting, within its limits, and read it back."""
+    """Change a setting within its limits, and read it back.
+
+    Example:
+        daq set runs/today mfc.flow_l_min 2
+    """
     from daq.core.errors import ProtocolError
     from daq.core.link import parse_number
 
@@ -73,34 +86,63 @@ def set_(
 
 
 def pause(run: LiveRun) -> None:
-    """Hold the procedure where it is. Outputs stay as they are."""
+    """Pause the procedure. The outputs stay as they are.
+
+    Example:
+        daq pause runs/today
+    """
     _send(run, "pause")
 
 
 def resume(run: LiveRun) -> None:
-    """Go on after a pause, a crash or an interlock. After an abort, let schedules go on."""
+    """Continue the procedure after a pause, a crash or an interlock.
+
+    After an abort, this lets the schedules continue.
+
+    Example:
+        daq resume runs/today
+    """
     _send(run, "resume")
 
 
 def confirm(run: LiveRun) -> None:
-    """Answer the procedure's question."""
+    """Answer the procedure's question, so that it continues.
+
+    Example:
+        daq confirm runs/today
+    """
     _send(run, "confirm")
 
 
 def abort(run: LiveRun) -> None:
-    """End the procedure and make the outputs safe. Logging goes on."""
+    """End the procedure and make the outputs safe. Logging continues.
+
+    Example:
+        daq abort runs/today
+    """
     _send(run, "abort")
 
 
 def clear(
-    run: LiveRun, name: Annotated[str | None, typer.Argument(help="Default: all.")] = None
+    run: LiveRun,
+    name: Annotated[str | None, typer.Argument(help="The interlock. Default: all.")] = None,
 ) -> None:
-    """Clear a latched interlock whose cause has gone."""
+    """Reset an interlock that has tripped, once its cause is gone.
+
+    Example:
+        daq clear runs/today too_hot
+    """
     _send(run, "clear", name=name)
 
 
 def stop(run: LiveRun) -> None:
-    """Make the outputs safe and end the run. Waits until that is done."""
+    """Make the outputs safe and end the run.
+
+    The command waits until that is done.
+
+    Example:
+        daq stop runs/today
+    """
     from daq.web.client import stop_and_wait
 
     stop_and_wait(run)

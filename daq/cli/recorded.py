@@ -12,12 +12,16 @@ _LISTED = 10
 
 
 def info(run: arg.RunPath, as_json: arg.Json = False) -> None:
-    """Summarise a run: its metadata, streams, windows, notes and gaps."""
+    """List a run's streams, windows, notes and gaps.
+
+    Example:
+        daq info runs/today
+    """
     print_summary(run, as_json)
 
 
 def print_summary(path: Path, as_json: bool) -> None:
-    """What `daq info` prints."""
+    """Print what a run holds, as `daq info` does."""
     from daq.cli import console
     from daq.core.zones import parse_zone
     from daq.runtime.runs.summary import summarise
@@ -70,11 +74,17 @@ def verify(
     run: arg.RunPath,
     recover: Annotated[
         bool,
-        typer.Option("--recover", help="First move what a crash left pending into the .h5 files."),
+        typer.Option("--recover", help="After a crash: first bring the .h5 files up to date."),
     ] = False,
     as_json: arg.Json = False,
 ) -> None:
-    """Read every value back, and check that each reading is there exactly once."""
+    """Check that each reading of a run is stored exactly once.
+
+    It reads every value back. The exit code is 1 if there is a problem.
+
+    Example:
+        daq verify runs/today
+    """
     from daq.cli import console
     from daq.runtime.recording.recovery import verify_run
 
@@ -90,15 +100,28 @@ def verify(
 
 def mark(
     run: Annotated[Path, typer.Argument(metavar="RUN", help="A live or a finished run.")],
-    text: Annotated[str, typer.Argument(help="The note.", show_default=False)] = "",
-    at: Annotated[str | None, typer.Option(metavar="TIME", help="The note's time.")] = None,
-    window: Annotated[str | None, typer.Option(metavar="NAME", help="A named window.")] = None,
-    start: Annotated[
-        str | None, typer.Option("--from", metavar="TIME", help="Opens the window.")
+    text: Annotated[str, typer.Argument(metavar="NOTE", help="The text of the note.")] = "",
+    at: Annotated[
+        str | None, typer.Option(metavar="TIME", help="The note's time. Default: now.")
     ] = None,
-    end: Annotated[str | None, typer.Option("--to", metavar="TIME", help="Closes it.")] = None,
+    window: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The name of the window.")
+    ] = None,
+    start: Annotated[
+        str | None, typer.Option("--from", metavar="TIME", help="Start of the window.")
+    ] = None,
+    end: Annotated[
+        str | None, typer.Option("--to", metavar="TIME", help="End of the window.")
+    ] = None,
 ) -> None:
-    """Add a note, or a named time window. TIME is now, 14:30 or 2026-01-31T14:30."""
+    """Add a note, or a named time window, to a run.
+
+    A TIME is now, 14:30 or 2026-01-31T14:30, in the run's time zone.
+
+    Example:
+        daq mark runs/today "changed the filter"
+        daq mark runs/today --window decay --from 15:00 --to 18:00
+    """
     from daq.cli import console
     from daq.core.times import iso
     from daq.core.zones import parse_zone

@@ -1,4 +1,4 @@
-"""`daq report`."""
+"""The command that writes a report."""
 
 from pathlib import Path
 from typing import Annotated
@@ -14,12 +14,21 @@ def report(
     ],
     out: Annotated[
         Path | None,
-        typer.Option(metavar="FOLDER", help="Default: RUN/report. Several runs need one."),
+        typer.Option(
+            metavar="FOLDER",
+            help="The folder to write. Default: RUN/report. Several runs need one.",
+        ),
     ] = None,
     config: arg.OtherConfig = None,
     as_json: arg.Json = False,
 ) -> None:
-    """Write one HTML page, with its figures as SVG and its tables as CSV."""
+    """Write a report as one HTML page, with figures and tables.
+
+    The figures are also written as SVG files, and the tables as CSV files.
+
+    Example:
+        daq report runs/today
+    """
     from daq.analysis.opening import open_source
     from daq.cli import console
     from daq.report.build import write_report

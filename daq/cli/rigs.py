@@ -1,4 +1,4 @@
-"""Commands for setting up a rig: init, check, drivers and simulate."""
+"""Commands for setting up a rig: init, check, drivers, probe and simulate."""
 
 from pathlib import Path
 from typing import Annotated
@@ -11,12 +11,18 @@ from daq.core.errors import InputError
 
 
 def init(
-    example: Annotated[str, typer.Argument(help="The example to start from.")] = "logging",
+    example: Annotated[
+        str, typer.Argument(help="The example: logging, ageing, manikin or roadside.")
+    ] = "logging",
     out: Annotated[
         Path | None, typer.Option(metavar="CONFIG", help="The file to write. Default: rig.toml.")
     ] = None,
 ) -> None:
-    """Write a commented example rig."""
+    """Write an example of a rig's file, with comments.
+
+    Example:
+        daq init ageing --out rig.toml
+    """
     from daq.rig.examples import example_rig
 
     text, path = example_rig(example).text, out or Path("rig.toml")
@@ -26,7 +32,13 @@ def init(
 
 
 def check(config: arg.Config, as_json: arg.Json = False) -> None:
-    """Validate a rig's file and print its timeline, without touching hardware."""
+    """Check a rig's file, and show how long its procedure takes.
+
+    No instrument is opened.
+
+    Example:
+        daq check rig.toml
+    """
     from daq.cli import console
     from daq.core.times import format_duration
     from daq.rig.checks import check_rig
@@ -95,7 +107,11 @@ def check(config: arg.Config, as_json: arg.Json = False) -> None:
 
 
 def drivers(as_json: arg.Json = False) -> None:
-    """List the installed drivers."""
+    """List the installed drivers.
+
+    Example:
+        daq drivers
+    """
     import inspect
 
     from daq.cli import console
@@ -123,22 +139,32 @@ def drivers(as_json: arg.Json = False) -> None:
 
 def probe(
     driver: Annotated[str, typer.Argument(help="A name from daq drivers.")],
-    address: Annotated[str, typer.Argument(help="COM3, /dev/ttyUSB0, tcp://host:port or VISA.")],
+    address: Annotated[
+        str, typer.Argument(help="Such as COM3, /dev/ttyUSB0, tcp://host:port or a VISA name.")
+    ],
     option: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="KEY=VALUE", help="A key of the instrument's table, as in baud=19200."
+            metavar="KEY=VALUE",
+            help="A key as in the rig's file, such as baud=19200. May be repeated.",
         ),
     ] = None,
     setup: Annotated[
         bool, typer.Option("--setup", help="Set it up as a run would. This can change settings.")
     ] = False,
     trace: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Save the bytes exchanged.")
+        Path | None,
+        typer.Option(metavar="FILE", help="Save the bytes that were sent and received."),
     ] = None,
     as_json: arg.Json = False,
 ) -> None:
-    """Read one device once, changing no setting, and explain a failure."""
+    """Read one instrument once, to test its connection.
+
+    It changes no setting, unless you give --setup. If it fails, it says what to check.
+
+    Example:
+        daq probe tsi-3022 COM3
+    """
     import contextlib
 
     from daq.cli import console
@@ -171,9 +197,16 @@ def probe(
 
 def simulate(
     driver: Annotated[str, typer.Argument(help="A name from daq drivers.")],
-    port: Annotated[int, typer.Option(min=0, max=65535, help="Default: any free one.")] = 0,
+    port: Annotated[
+        int,
+        typer.Option(min=0, max=65535, metavar="N", help="The TCP port. Default: any free one."),
+    ] = 0,
 ) -> None:
-    """Serve one simulated device on loopback, for any client."""
+    """Simulate one instrument, for any program on this computer.
+
+    Example:
+        daq simulate tsi-3022
+    """
     import asyncio
 
     from daq.core import plugins

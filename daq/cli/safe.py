@@ -15,10 +15,17 @@ log = logging.getLogger(__name__)
 def safe(
     config: arg.Config,
     node: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Which machine of the rig this is.")
+        str | None,
+        typer.Option(metavar="NAME", help="This computer's name, if the rig has several."),
     ] = None,
 ) -> None:
-    """Send every output its safe value, and confirm it. A run that is using them is aborted."""
+    """Make a rig's outputs safe, with or without a run.
+
+    It sends each output its safe value, and reads it back. A run that uses the outputs is aborted.
+
+    Example:
+        daq safe rig.toml
+    """
     from daq.cli.console import plain
     from daq.core.clock import RealClock
     from daq.rig.salvage import salvage

@@ -21,13 +21,27 @@ class Kind(enum.StrEnum):
 def service(
     config: arg.Config,
     out: Annotated[Path, typer.Option(metavar="RUN", help="The run folder to start or resume.")],
-    node: Annotated[str | None, typer.Option(metavar="NAME", help="As for daq run.")] = None,
-    kind: Annotated[Kind | None, typer.Option(help="Default: that of this computer.")] = None,
+    node: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="This computer's name, if the rig has several."),
+    ] = None,
+    kind: Annotated[
+        Kind | None,
+        typer.Option(
+            metavar="systemd|windows", help="The kind of file. Default: that for this computer."
+        ),
+    ] = None,
     user: Annotated[
         str | None, typer.Option(metavar="NAME", help="The account that runs it. Default: yours.")
     ] = None,
 ) -> None:
-    """Print a systemd unit or a Windows scheduled task that resumes a run at boot."""
+    """Print the file that starts a run when the computer starts.
+
+    This is a systemd unit on Linux, and a scheduled task on Windows.
+
+    Example:
+        daq service rig.toml --out runs/station
+    """
     import getpass
 
     from daq.core.stream import check_name

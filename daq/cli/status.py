@@ -19,7 +19,7 @@ _SHOWN_VALUES = 2
 
 
 async def show(panel: OperatorApi) -> None:
-    """Until cancelled."""
+    """Show the state of a run, until this is cancelled."""
     if not errors.is_terminal:
         pause = 10.0
         while True:
@@ -35,7 +35,7 @@ async def show(panel: OperatorApi) -> None:
 
 
 def view(info: RunInfo, state: State) -> Group:
-    """The streams, the procedure and the alarms."""
+    """Lay out the streams, the procedure and the alarms of a run."""
     clock = f"{to_datetime(state.now, parse_zone(info.timezone)):%Y-%m-%d %H:%M:%S} {info.timezone}"
     rows = [
         (

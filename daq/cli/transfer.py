@@ -7,14 +7,14 @@ import typer
 
 from daq.cli import arguments as arg
 from daq.cli.recorded import print_summary
-from daq.core.arguments import duration_of
-from daq.core.errors import InputError
 
 
 def import_(
     files: Annotated[
         list[Path],
-        typer.Argument(metavar="FILE...", help="Vendor files, tables with times, or folders."),
+        typer.Argument(
+            metavar="FILE...", help="Instruments' files, tables with times, or folders."
+        ),
     ],
     out: arg.NewRun,
     name: Annotated[
@@ -28,31 +28,31 @@ def import_(
     decimal: arg.Decimal = None,
     units: Annotated[
         list[str] | None,
-        typer.Option(metavar="[CHANNEL=]UNITS", help="For columns that state none, as in ppb."),
+        typer.Option(
+            metavar="[CHANNEL=]UNITS",
+            help="The unit of columns that state none, such as ppb. May be repeated.",
+        ),
     ] = None,
     operator: arg.Operator = None,
     sample: arg.SampleName = None,
     notes: arg.Notes = None,
     as_json: arg.Json = False,
 ) -> None:
-    """Read vendor files and tables into a new or an imported run."""
-    from daq.cli import console
-    from daq.core.reading import storable_text
-    from daq.core.stream import check_name
-    from daq.runtime.runs.importing.importer import import_files
+    """Read instruments' files and tables into a run.
 
-    try:
-        if name is not None:
-            check_name(name)
-            check_name(f"{name}_concentration")
-    except ValueError as error:
-        raise InputError(f"--name: {error}.") from None
-    stated = {one.rpartition("=")[0]: storable_text(one.rpartition("=")[2]) for one in units or ()}
+    The run is a new one, or one that was imported before.
+
+    Example:
+        daq import scans.txt --out runs/old --tz Asia/Tokyo
+    """
+    from daq.cli import console
+    from daq.runtime.runs.importing.importer import import_files, notes_on, remarks
+
     said = {"date_order": date_order, "stamps": stamps, "year": year, "decimal": decimal}
     metadata = {"timezone": tz, "operator": operator, "sample": sample, "notes": notes}
     with console.progress() as report:
         outcomes, skipped = import_files(
-            files, out, name, {**said, "units": stated}, metadata, report
+            files, out, name, {**said, "units": units}, metadata, report
         )
     if as_json:
         console.print_json({"run": str(out), "files": [*map(vars, outcomes)], "skipped": skipped})
@@ -60,14 +60,12 @@ def import_(
     for outcome in outcomes:
         added = ", ".join(f"{count} readings into {s}" for s, count in outcome.added.items())
         print(console.plain(f"{outcome.file}: {outcome.format}, {added}"))
-        instead = ", not --tz" if tz else ""
-        zone = [f"its own zone was used{instead}: {outcome.timezone}."] * outcome.timezone_stated
-        for note in (*zone, *outcome.notes):
-            print(console.plain(f"  note: {note.removeprefix(outcome.file).lstrip(',: ')}"))
-    for reason in skipped:
-        print(console.plain(f"not imported, as its format is unknown: {reason}"))
-    for zone_name in {one.timezone for one in outcomes if not one.timezone_stated}:
-        print(f"Times were read as {zone_name}{'' if tz else ' (assumed; --tz sets another)'}.")
+        for note in notes_on(outcome, tz):
+            print(console.plain(f"  note: {note}"))
+    for remark in remarks(outcomes, skipped, tz):
+        print(console.plain(remark))
+    if tz and not all(outcome.timezone_stated for outcome in outcomes):
+        print(console.plain(f"Times were read as {tz}."))
     print()
     print_summary(out, as_json=False)
 
@@ -77,47 +75,50 @@ def export(
     out: Annotated[
         Path | None,
         typer.Option(
-            metavar="PATH", help="A .csv, .xlsx or .nc file, or a folder. Default: in the run."
+            metavar="PATH",
+            help="A .csv, .xlsx or .nc file, or a folder. Default: a new folder in the run.",
         ),
     ] = None,
     kind: Annotated[
         Literal["csv", "xlsx", "nc"] | None,
-        typer.Option("--format", help="Default: as --out ends, else csv."),
+        typer.Option(
+            "--format",
+            metavar="csv|xlsx|nc",
+            help="The kind of file. Default: as --out ends, or else csv.",
+        ),
     ] = None,
     stream: Annotated[
         list[str] | None,
-        typer.Option(metavar="STREAM[.CHANNEL]", help="May be repeated. Default: all."),
+        typer.Option(
+            metavar="STREAM[.CHANNEL]", help="What to write. May be repeated. Default: all."
+        ),
     ] = None,
     start: arg.From = None,
     end: arg.To = None,
     grid: Annotated[
         str | None,
-        typer.Option(metavar="DURATION", help="Means on one time grid, as in 5min, with coverage."),
+        typer.Option(
+            metavar="DURATION", help="Write means over intervals of this length, such as 5min."
+        ),
     ] = None,
     tz: Annotated[
         str | None,
-        typer.Option(metavar="ZONE", help="The tables' zone. Default: the run's, as for --from."),
+        typer.Option(
+            metavar="ZONE", help="The time zone of the times that are written. Default: the run's."
+        ),
     ] = None,
     as_json: arg.Json = False,
 ) -> None:
-    """Write a run as CSV files, a workbook or one netCDF file."""
-    from daq.cli import console
-    from daq.core.clock import RealClock
-    from daq.core.zones import parse_zone
-    from daq.export.plan import Plan
-    from daq.export.targets import write
-    from daq.storage.parse_period import parse_period
-    from daq.storage.snapshot import Snapshot
+    """Write a run as CSV files, an Excel workbook or a netCDF file.
 
-    snapshot = Snapshot(run)
-    first, last = parse_period(start, end, snapshot, RealClock().now())
-    step = None if grid is None else duration_of(grid, "--grid")
-    plan = Plan.of(
-        snapshot, stream or [], first, last, step, parse_zone(tz or snapshot.info.timezone)
-    )
+    Example:
+        daq export runs/today --out today.xlsx --grid 5min
+    """
+    from daq.cli import console
+    from daq.export import targets
+
     with console.progress() as report:
-        written = write(plan, out, kind, report)
-    notes = [*plan.notes, *snapshot.problems]
+        written, notes = targets.export(run, out, kind, stream or (), start, end, grid, tz, report)
     if as_json:
         console.print_json({"files": [vars(one) for one in written], "notes": notes})
         return

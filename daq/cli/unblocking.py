@@ -28,6 +28,8 @@ class _Queued(io.TextIOBase):
         return self._real.isatty()
 
     def write(self, text: str) -> int:
+        if not self._thread.is_alive():  # a run on another thread has put this one back
+            return self._real.write(text)
         with contextlib.suppress(queue.Full):
             self._waiting.put_nowait(text)
         return len(text)

@@ -13,11 +13,19 @@ def view(
         int | None, typer.Option(metavar="N", help="The page's port. Default: 8765, or a free one.")
     ] = None,
     host: Annotated[
-        str, typer.Option(metavar="H", help="The address to listen on. Others need the token.")
+        str,
+        typer.Option(
+            metavar="ADDRESS",
+            help="The page's address. On any but the default, readers need the token.",
+        ),
     ] = "127.0.0.1",
     no_browser: Annotated[bool, typer.Option("--no-browser", help="Only print the link.")] = False,
 ) -> None:
-    """Show a recorded run in the browser, until Ctrl-C."""
+    """Show a recorded run in the browser, until Ctrl-C.
+
+    Example:
+        daq view runs/today
+    """
     import asyncio
 
     from daq.core.tasks import race

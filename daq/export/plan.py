@@ -15,7 +15,7 @@ from daq.storage.snapshot import Snapshot
 
 @dataclass(frozen=True)
 class Plan:
-    """`notes` say what is left out."""
+    """The sheets of an export. `notes` say what is left out."""
 
     snapshot: Snapshot
     sheets: list[Sheet]

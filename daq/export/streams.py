@@ -31,7 +31,8 @@ def stream_sheets(
         group = next((g for g in groups if all(fits(one, stream) for one in g[0])), None)
         if group is None:
             groups.append(group := ([], []))
-        group[0].extend([stream] * (stream not in group[0]))
+        if stream not in group[0]:
+            group[0].append(stream)
         group[1].append(piece)
     known = {channel.name for stream in described.values() for channel in stream.channels}
     for wanted in sorted((channels or set()) - known):

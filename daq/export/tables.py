@@ -22,7 +22,9 @@ def header(sheet: Sheet, *, simulated: bool, dates: bool) -> list[str]:
     """With `dates`, the exact time is followed by one that a spreadsheet can plot."""
     labels = [a for c in sheet.columns for a in labels_of(c.name, c.channel, c.axis)]
     flags = [f"{column.name}_flags" for column in sheet.columns if column.flagged]
-    return ["time", *[LOCAL_TIME] * dates, *labels, *flags, *["data origin"] * simulated]
+    times = ["time", LOCAL_TIME] if dates else ["time"]
+    origin = ["data origin"] if simulated else []
+    return [*times, *labels, *flags, *origin]
 
 
 def rows(
@@ -37,9 +39,11 @@ def rows(
             local, offsets = _local(part.time[some], zone)
             stamps = np.datetime_as_string(local, exact).tolist()  # type: ignore[call-overload]
             columns = [[stamp + offset for stamp, offset in zip(stamps, offsets, strict=True)]]
-            columns += [local.tolist()] * dates
+            if dates:
+                columns.append(local.tolist())
             columns += _cells(sheet, part, some)
-            columns += [["simulated"] * len(stamps)] * simulated
+            if simulated:
+                columns.append(["simulated"] * len(stamps))
             yield from zip(*columns, strict=True)
             done(len(stamps))
 

@@ -1,37 +1,62 @@
 """Where an export goes. No file is replaced, and none is left half written."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import chain, count
 from pathlib import Path
 
+from daq.core.arguments import duration_of
+from daq.core.clock import RealClock
 from daq.core.errors import InputError
 from daq.core.events import EVENTS
+from daq.core.zones import parse_zone
 from daq.export import tables
 from daq.export.plan import Plan
 from daq.export.sheet import Sheet
 from daq.formats.table_writer import write_csv, write_workbook
 from daq.storage.durable import replacing
+from daq.storage.parse_period import parse_period
+from daq.storage.snapshot import Snapshot
 
 _KINDS = ("csv", "xlsx", "nc")
 _SHEET_ROWS, _SHEET_COLUMNS = 1_048_575, 16_380
 _MOST_CELLS = {"xlsx": 4_000_000, "nc": 200_000_000}
 _LESS = "Choose less with --stream, --from and --to, or --grid; or write CSV."
+Report = Callable[[str, int, int], None]
+"""Told what is being done, how much of it is, and how much there is."""
 
 
 @dataclass
 class Written:
-    """One file."""
+    """A file that has been written, with the streams and the number of rows in it."""
 
     file: str
     streams: list[str]
     rows: int
 
 
-def write(
-    plan: Plan, out: Path | None, kind: str | None, report: Callable[[str, int, int], None]
-) -> list[Written]:
+def export(
+    run: Path,
+    out: Path | None,
+    kind: str | None,
+    streams: Sequence[str],
+    start: str | None,
+    end: str | None,
+    grid: str | None,
+    tz: str | None,
+    report: Report = lambda *_: None,
+) -> tuple[list[Written], list[str]]:
+    """Write a run, with the options of `daq export`. Returns the files, and notes for the user."""
+    snapshot = Snapshot(run)
+    first, last = parse_period(start, end, snapshot, RealClock().now())
+    step = None if grid is None else duration_of(grid, "--grid")
+    plan = Plan.of(snapshot, streams, first, last, step, parse_zone(tz or snapshot.info.timezone))
+    written = _write(plan, out, kind, report)
+    return written, [*plan.notes, *snapshot.problems]
+
+
+def _write(plan: Plan, out: Path | None, kind: str | None, report: Report) -> list[Written]:
     """`out` is a file if it ends as one of the three formats, else a folder."""
     files = _files(plan, out, kind)
     for path, sheets in files.items():

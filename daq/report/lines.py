@@ -1,4 +1,4 @@
-"""Channels against time."""
+"""Plots channels against time, and tabulates their statistics."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -16,8 +16,8 @@ from daq.presentation import drawing
 from daq.presentation.content import Plate, Table
 from daq.presentation.formatting import flag_words, short, units
 from daq.presentation.plotting import log_axis, log_limits
-from daq.report.run import ReportedRun
-from daq.report.survey import COLUMNS, Trace
+from daq.report.plotted_run import PlottedRun
+from daq.report.stream_summary import COLUMNS, Trace
 from daq.report.timeline import Timeline, days
 
 _LEAST_SPAN = {"degC": 2.0, "%": 5.0, "kPa": 1.0}
@@ -45,7 +45,7 @@ def at_point(label: str, trace: Trace) -> str:
 
 
 def draw_line(axes: Axes, x: Array, y: Array, **look: Any) -> None:
-    """A value with a break on both sides would be invisible, so it gets a dot."""
+    """Draw a line. A value with a break on both sides would be invisible, so it gets a dot."""
     axes.plot(x, y, **look)
     there = np.pad(np.isfinite(y), 1)
     if (alone := there[1:-1] & ~there[:-2] & ~there[2:]).any():
@@ -54,7 +54,7 @@ def draw_line(axes: Axes, x: Array, y: Array, **look: Any) -> None:
 
 
 def scale_for(axes: Axes, values: Array) -> bool:
-    """From zero, unless a peak would flatten the rest. Returns whether it is logarithmic."""
+    """Start the y axis at zero. If a peak would flatten the rest, use a log axis and say True."""
     positive = values[values > 0]
     if len(positive) and positive.max() > 10 * np.median(positive):
         log_axis(axes, "y", log_limits([positive.min(), positive.max()], 1.6, 6), 6)
@@ -65,9 +65,9 @@ def scale_for(axes: Axes, values: Array) -> bool:
 
 
 def time_figure(
-    run: ReportedRun, name: str, caption: str, panels: Sequence[Panel], span: Period | None = None
+    run: PlottedRun, name: str, caption: str, panels: Sequence[Panel], span: Period | None = None
 ) -> Plate:
-    """A line keeps its colour from panel to panel."""
+    """Plot panels on one time axis. A line keeps its colour from panel to panel."""
     heights = [
         4.5 * len(p.lines) + 3 if p.switches else max(26.0, 3.2 * len(p.lines)) for p in panels
     ]
@@ -98,11 +98,11 @@ def time_figure(
                 "label": short(label),
             }
             # Each is thinner than the one below it, which then shows where they coincide.
-            width = (
-                0.6
-                if len(y) > COLUMNS
-                else 0.8 + 0.35 * (len(lines) - 1 - place) * (len(lines) < 4)
-            )
+            width = 0.8
+            if len(y) > COLUMNS:
+                width = 0.6
+            elif len(lines) < 4:
+                width += 0.35 * (len(lines) - 1 - place)
             look |= {"lw": width} | panel.looks.get(label, {})
             draw_line(axes, days(time), y, **look)
         timeline.legend(axes)
@@ -120,8 +120,8 @@ def time_figure(
     return drawing.finish(timeline.figure, name, caption, run.simulated)
 
 
-def _line(run: ReportedRun, trace: Trace) -> tuple[Times, Array]:
-    """A mean is a step over its period."""
+def _line(run: PlottedRun, trace: Trace) -> tuple[Times, Array]:
+    """Give a trace's line. A mean is drawn as a step over its period."""
     time, values = trace.line()
     period = run.streams[trace.stream].attributes.get("period_s")
     if not isinstance(period, int | float):
@@ -148,13 +148,13 @@ def _scale(axes: Axes, panel: Panel, values: Array) -> bool:
     return False
 
 
-def _mean(run: ReportedRun, trace: Trace) -> float | None:
+def _mean(run: PlottedRun, trace: Trace) -> float | None:
     channel = run.streams[trace.stream].channel(trace.channel)
     return None if channel and is_direction(channel) else trace.total / trace.count
 
 
-def statistics(run: ReportedRun, name: str, traces: Sequence[Trace]) -> Table:
-    """Of all valid values, not only of those drawn."""
+def statistics(run: PlottedRun, name: str, traces: Sequence[Trace]) -> Table:
+    """Tabulate the statistics of all valid values, not only of those that are drawn."""
     return Table(
         name,
         "Statistics of the valid readings of the whole run. Each reading has the same weight, "

@@ -11,29 +11,20 @@ from daq.analysis.registry import ANALYSES
 from daq.analysis.results import Result, ResultT, latest_result
 from daq.analysis.source import Period, Source
 from daq.core.errors import InputError
-from daq.core.events import EVENTS
 from daq.core.times import SECOND, iso
-from daq.report.survey import Survey, Trace, survey
-from daq.storage.windows import read_windows
+from daq.report.plotted_run import PlottedRun
+from daq.report.stream_summary import Survey
 
 _MOST_SCANS_TO_SEARCH = 5000
 _CLEAN = 1e-3
 
 
-class ReportedRun:
+class ReportedRun(PlottedRun):
     """`label` tells it from the other runs of its report."""
 
     def __init__(self, source: Source, label: str) -> None:
-        self.source, self.label = source, label
-        self.snapshot, self.info = source.snapshot, source.snapshot.info
-        self.simulated = self.info.origin == "simulated"
-        self.zone = source.zone
-        if self.snapshot.span() is None and self.snapshot.problems:
-            raise InputError(self.snapshot.problems[0])
-        self.whole = source.whole()
-        self.span = Period(self.whole.start, max(self.whole.end, self.whole.start + 10 * SECOND))
-        """Of the time axes."""
-        self.streams = {n: s for n, s in source.streams().items() if n != EVENTS.name}
+        super().__init__(source)
+        self.label = label
         self.warnings = list(self.snapshot.problems)
         stored = {name: self._stored(name) for name in ANALYSES}
         self.stored = [name for name, result in stored.items() if result is not None]
@@ -103,16 +94,7 @@ class ReportedRun:
     @cached_property
     def surveys(self) -> dict[str, Survey]:
         """By stream."""
-        return {name: survey(self.snapshot, name, self.span) for name in self.streams}
-
-    def traces(self, stream: str, *channels: str) -> list[Trace]:
-        """Of some channels, or of all."""
-        return [t for t in self.surveys[stream].traces if not channels or t.channel in channels]
-
-    @cached_property
-    def windows(self) -> list[tuple[Period, bool]]:
-        """Each window, and whether it is still open. An open one lasts to the end of the run."""
-        return [(Period.of(w, self.span.end), w.end is None) for w in read_windows(self.snapshot)]
+        return {name: self.survey_of(name) for name in self.streams}
 
     @cached_property
     def particle_span(self) -> Period:
@@ -127,7 +109,3 @@ class ReportedRun:
         start = first - (self.span.end - first) // 12
         long = start - self.span.start > self.span.end - start > 60 * SECOND
         return Period(start, self.span.end) if long else self.span
-
-    def local(self, time: int | str) -> str:
-        """Give a time on the run's clock."""
-        return self.source.local(time)

@@ -14,7 +14,7 @@ from daq.core.times import DAY, SECOND, format_duration, to_datetime
 from daq.physics.air import Array
 from daq.presentation.drawing import INCH, TWO_COLUMNS, JournalFigure, colour, letter
 from daq.presentation.formatting import short
-from daq.report.run import ReportedRun
+from daq.report.plotted_run import PlottedRun
 
 _LEFT, _RIGHT, _BOTTOM, _TOP = 19.0, 37.0, 10.5, 2.0
 _WIDTH = TWO_COLUMNS - _LEFT - _RIGHT
@@ -50,10 +50,10 @@ def days(time: ArrayLike) -> Array:
 
 
 class Timeline:
-    """Its margins are fixed, so that the figures of a run line up. Legends go to the right."""
+    """A figure of panels against time. Its margins are fixed, so that a run's figures line up."""
 
     def __init__(
-        self, run: ReportedRun, span: Period, heights: Sequence[float], titles: Sequence[str] = ()
+        self, run: PlottedRun, span: Period, heights: Sequence[float], titles: Sequence[str] = ()
     ) -> None:
         self._run, self._span = run, span
         self._limits = tuple(days([span.start, span.end]).tolist())
@@ -68,10 +68,11 @@ class Timeline:
         titled = len(heights) > 1 or any(titles)
         above = _BETWEEN if titled else 1.0
         strip = _LANE * len(lanes)
-        self._height = _TOP + 2 * run.simulated + strip + sum(heights) + _BOTTOM
+        margin = _TOP + 2 if run.simulated else _TOP  # room for the label
+        self._height = margin + strip + sum(heights) + _BOTTOM
         self._height += above * len(heights)
         self.figure = JournalFigure(figsize=(TWO_COLUMNS / INCH, self._height / INCH))
-        top = self._height - _TOP - 2 * run.simulated
+        top = self._height - margin
         if lanes:
             self._draw_strip(self._place(top - strip, strip), lanes)
         top -= strip
@@ -79,7 +80,9 @@ class Timeline:
         for index, height in enumerate(heights):
             top -= above + height
             axes = self._place(top, height)
-            words = [letter(index)] * (len(heights) > 1) + list(titles[index : index + 1])
+            words = list(titles[index : index + 1])
+            if len(heights) > 1:
+                words.insert(0, letter(index))
             axes.set_title(short(" ".join(words), 90))
             self._mark_time(axes, labelled=index == len(heights) - 1)
             axes.yaxis.set_label_coords(-13 / _WIDTH, 0.5)
@@ -146,7 +149,7 @@ class Timeline:
                 axes.text(x + (end - start) / 200, row + 0.55, label, size=7, va="center")
 
     def shade_windows(self, axes: Axes) -> None:
-        """Behind the data, in the colours of the strip."""
+        """Shade the windows behind a panel's data, in the colours of the strip."""
         if 0 < len(self._windows) <= _MOST_SHADED:
             bars = [(first, last - first) for bar in self._windows for first, last in bar.parts]
             colours = [self._colours[bar.name] for bar in self._windows for _ in bar.parts]
@@ -156,14 +159,14 @@ class Timeline:
             )
 
     def outline_windows(self, axes: Axes) -> None:
-        """For a panel whose colours a shade would falsify."""
+        """Mark the windows with dashed lines, for a panel whose colours a shade would falsify."""
         if 0 < len(self._windows) <= _MOST_LABELS:
             edges = sorted({edge for bar in self._windows for part in bar.parts for edge in part})
             look: dict[str, Any] = {"colors": "white", "lw": 0.5, "linestyles": (0, (4, 3))}
             axes.vlines(edges, 0, 1, transform=axes.get_xaxis_transform(), **look)
 
     def remark(self) -> str:
-        """For the caption, if a window has breaks or the axis begins after the run does."""
+        """Say for the caption if a window has breaks, or if the axis begins after the run."""
         text = ""
         if any(bar.breaks for bar in self._windows):
             text += " A dotted line joins the parts of a window that was interrupted."
@@ -175,7 +178,7 @@ class Timeline:
         return text
 
     def legend(self, axes: Axes) -> None:
-        """Beside a panel."""
+        """Put a panel's legend to its right."""
         axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1), borderaxespad=0, borderpad=0.1)
 
 

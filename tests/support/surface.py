@@ -44,6 +44,8 @@ def python_names():
         yield from described(f"daq.{name}", getattr(daq, name))
     for name in daq.analyze.__all__:
         yield from described(f"daq.analyze.{name}", getattr(daq.analyze, name))
+    for name in daq.plot.__all__:
+        yield from described(f"daq.plot.{name}", getattr(daq.plot, name))
     yield from (f"flag {flag.name} = {flag.value}" for flag in daq.Flag)
     for kind in (Bench, Device):
         yield from described(f"{kind.__module__}.{kind.__name__}", kind)

@@ -6,21 +6,31 @@ import numpy as np
 from matplotlib.colors import LogNorm
 
 from daq.core.flags import flag_names
-from daq.core.stream import DNDLOGDP
+from daq.core.stream import DNDLOGDP, Stream
 from daq.physics.air import Array
 from daq.presentation import drawing
 from daq.presentation.content import Plate, Section
 from daq.presentation.formatting import flag_words, size_range
 from daq.presentation.plotting import label_log, log_ticks, minor_ticks
 from daq.processors.concentration import size_bins
-from daq.report.run import ReportedRun
-from daq.report.survey import COLUMNS, column_of, read_rows
+from daq.report.plotted_run import PlottedRun
+from daq.report.stream_summary import COLUMNS, column_of, read_rows
 from daq.report.timeline import Timeline, days
 from daq.storage.table import flags_name
 
 _ROWS = 500
 _DECADES = 4
-_DIAMETERS = {"mobility": "Mobility diameter", "merged": "Mobility diameter"}
+_DIAMETERS = {
+    "mobility": "Mobility diameter",
+    "merged": "Mobility diameter",
+    "optical": "Optical diameter",
+}
+DISTRIBUTION_LABEL = "dN/dlog Dₚ (cm⁻³)"
+
+
+def diameter_label(stream: Stream) -> str:
+    """Give the label of a size distribution's diameter axis."""
+    return f"{_DIAMETERS.get(str(stream.attributes.get('diameter_type')), 'Diameter')} (nm)"
 
 
 @dataclass
@@ -33,7 +43,7 @@ class Raster:
     flags: int = 0
 
 
-def rasterise(run: ReportedRun, stream: str) -> tuple[tuple[float, float], dict[str, Raster]]:
+def rasterise(run: PlottedRun, stream: str) -> tuple[tuple[float, float], dict[str, Raster]]:
     """The range of sizes in nm, and a raster for each point. A step shows its fullest scan."""
     segments = {piece.extent.number: piece for piece in run.snapshot.pieces[stream]}
     described = [piece.segment().stream for piece in segments.values()]
@@ -52,7 +62,7 @@ def rasterise(run: ReportedRun, stream: str) -> tuple[tuple[float, float], dict[
         totals = np.nansum(columns[DNDLOGDP.name], axis=1)
         first = column_of(columns["time"], span)
         last = np.maximum(column_of(rows.end, span), first + 1)
-        shown = rows.valid(DNDLOGDP.name) & (rows.end >= span.start)
+        shown = rows.valid(DNDLOGDP.name) & (rows.end >= span.start) & (columns["time"] <= span.end)
         for point, own in rows.points().items():
             if not len(good := np.flatnonzero(own & shown)):
                 continue
@@ -69,23 +79,24 @@ def rasterise(run: ReportedRun, stream: str) -> tuple[tuple[float, float], dict[
     return (float(edges.min()) * 1e9, float(edges.max()) * 1e9), rasters
 
 
-def size_distributions(run: ReportedRun) -> Section:
-    """Those that were measured or merged, not those that a model or a mean has changed."""
+def size_distributions(run: PlottedRun) -> Section:
+    """Draw the measured and the merged distributions, but none from a model or a mean."""
     section = Section("Size distributions")
     for name in run.source.distributions():
         stream = run.streams[name]
         if "diameter_type" in stream.attributes or not stream.inputs:
             limits, rasters = rasterise(run, name)
             if rasters:
-                section.blocks.append(_figure(run, name, limits, rasters))
+                section.blocks.append(heat_map_figure(run, name, limits, rasters))
             else:
                 section.warnings.append(f"{name} has no valid scan.")
     return section
 
 
-def _figure(
-    run: ReportedRun, name: str, limits: tuple[float, float], rasters: dict[str, Raster]
+def heat_map_figure(
+    run: PlottedRun, name: str, limits: tuple[float, float], rasters: dict[str, Raster]
 ) -> Plate:
+    """Draw what `rasterise` gives, with a panel for each sampling point."""
     values = np.concatenate([r.values[r.values > 0] for r in rasters.values()])
     top = float(values.max()) if len(values) else 1.0
     least = float(np.quantile(values[::7], 0.02)) if len(values) else 0.0
@@ -94,8 +105,6 @@ def _figure(
     timeline = Timeline(
         run, run.particle_span, [50 if len(rasters) == 1 else 38] * len(rasters), titles
     )
-    kind = str(run.streams[name].attributes.get("diameter_type"))
-    diameter = _DIAMETERS.get(kind, "Optical diameter" if kind == "optical" else "Diameter")
     start, end = days([run.particle_span.start, run.particle_span.end])
     lower, upper = np.log10(limits)
     for axes, raster in zip(timeline.panels, rasters.values(), strict=True):
@@ -111,11 +120,11 @@ def _figure(
         ticks, labels = log_ticks(*limits)
         axes.set_yticks(np.log10(ticks), labels)
         axes.set_yticks(np.log10(minor_ticks(*limits)), minor=True)
-        axes.set_ylabel(f"{diameter} (nm)")
+        axes.set_ylabel(diameter_label(run.streams[name]))
         timeline.outline_windows(axes)
         bar = timeline.figure.colorbar(image, axes.inset_axes((1.025, 0, 0.03, 1)), extend="min")
         label_log(bar.ax.yaxis, bottom, top, 6)
-        bar.set_label("dN/dlog Dₚ (cm⁻³)")
+        bar.set_label(DISTRIBUTION_LABEL)
     scans = sum(raster.scans for raster in rasters.values())
     caption = (
         f"Number size distribution of {name}: {scans} valid scans, {size_range(*limits)} nm. "

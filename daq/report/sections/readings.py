@@ -10,8 +10,8 @@ from daq.presentation.content import Section
 from daq.presentation.formatting import short, with_units
 from daq.processors.concentration import SUFFIX
 from daq.report.lines import Panel, at_point, statistics, time_figure
-from daq.report.run import ReportedRun
-from daq.report.survey import Trace
+from daq.report.plotted_run import PlottedRun
+from daq.report.stream_summary import Trace
 
 _TOTALS = {
     "number": ("Number", "cm-3"),
@@ -30,14 +30,14 @@ def _is_counter(stream: Stream) -> bool:
     return channel is not None and channel.units == "cm-3" and not stream.inputs
 
 
-def totals_streams(run: ReportedRun) -> list[str]:
-    """The results of the concentration processor."""
+def totals_streams(run: PlottedRun) -> list[str]:
+    """Name the streams that the concentration processor has computed."""
     streams = run.streams.items()
     return [n for n, s in streams if s.channel("gsd") and "period_s" not in s.attributes]
 
 
-def number_lines(run: ReportedRun) -> list[tuple[str, Trace]]:
-    """Total number, from size distributions and from counters."""
+def number_lines(run: PlottedRun) -> list[tuple[str, Trace]]:
+    """Give the lines of total number, from size distributions and from counters."""
     counters = [name for name, stream in run.streams.items() if _is_counter(stream)]
     traces = [t for name in totals_streams(run) for t in run.traces(name, "number")]
     return _named(traces + [t for name in counters for t in run.traces(name, "concentration")])
@@ -47,8 +47,8 @@ def _named(traces: list[Trace]) -> list[tuple[str, Trace]]:
     return [(at_point(trace.stream.removesuffix(SUFFIX), trace), trace) for trace in traces]
 
 
-def concentrations(run: ReportedRun) -> Section:
-    """Number, surface, mass and median diameter; PM where the measured range covers it."""
+def concentrations(run: PlottedRun) -> Section:
+    """Plot number, surface, mass and median diameter, and PM where the scans cover it."""
     section, streams = Section("Concentrations"), totals_streams(run)
     panels = []
     for channel, (quantity, cf) in _TOTALS.items():
@@ -87,7 +87,7 @@ def concentrations(run: ReportedRun) -> Section:
     return section
 
 
-def _condition_traces(run: ReportedRun) -> list[Trace]:
+def _condition_traces(run: PlottedRun) -> list[Trace]:
     """What describes the experiment, without the instruments' own housekeeping."""
     chamber = run.source.context.chamber
     found, inside = [], []
@@ -108,8 +108,8 @@ def _condition_traces(run: ReportedRun) -> list[Trace]:
     return found or inside
 
 
-def conditions(run: ReportedRun) -> Section:
-    """A panel for each unit. A crowded one is split by the kind of instrument."""
+def conditions(run: PlottedRun) -> Section:
+    """Plot the conditions, with a panel for each unit. A crowded one is split by driver."""
     section, traces = Section("Conditions"), _condition_traces(run)
     groups: dict[tuple[str, object], list[Trace]] = defaultdict(list)
     order = [*_QUANTITIES, *(trace.units for trace in traces)]
@@ -143,6 +143,27 @@ def conditions(run: ReportedRun) -> Section:
     return section
 
 
+def panels_by_unit(traces: list[Trace]) -> list[Panel]:
+    """Give a panel for each unit, with each line named by its stream and channel."""
+    groups: dict[str, list[Trace]] = defaultdict(list)
+    for trace in traces:
+        groups[trace.units].append(trace)
+    panels = []
+    for cf, group in groups.items():
+        names = {trace.channel.replace("_", " ") for trace in group}
+        quantity = "Value"
+        if len(names) == 1:
+            (name,) = names
+            quantity = (_GASES | _PM).get(group[0].channel, short(name.capitalize(), 16))
+        lines = [
+            (at_point(f"{trace.stream.removesuffix(SUFFIX)}.{trace.channel}", trace), trace)
+            for trace in group
+        ]
+        particles = cf in ("cm-3", "um2 cm-3", "um3 cm-3", "ug m-3")
+        panels.append(Panel(with_units(quantity, short(cf, 14)), lines, may_be_log=particles))
+    return panels
+
+
 def _is_switch(trace: Trace) -> bool:
     values = trace.line()[1]
     return trace.units == "1" and bool(np.isin(values[~np.isnan(values)], (0, 1)).all())
@@ -153,8 +174,8 @@ def _condition_name(trace: Trace, quantity: str) -> str:
     return trace.stream if plain else f"{trace.stream}.{trace.channel}"
 
 
-def nitrogen_oxides(run: ReportedRun) -> Section:
-    """A panel for each analyser, calibration and mean."""
+def nitrogen_oxides(run: PlottedRun) -> Section:
+    """Plot NO, NO₂ and NOₓ, with a panel for each analyser, calibration and mean."""
     section, panels = Section("Nitrogen oxides"), []
     for name, stream in run.streams.items():
         traces = run.traces(name, *_GASES) if stream.channel("nox") else []

@@ -7,6 +7,7 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Coroutine, Iterator
+from concurrent import futures
 from typing import Any, TypeVar
 
 from daq.core import tasks
@@ -14,36 +15,87 @@ from daq.core import tasks
 log = logging.getLogger(__name__)
 T = TypeVar("T")
 _ES_CONTINUOUS, _ES_SYSTEM_REQUIRED = 0x80000000, 0x1
+_LONGEST_WAIT = 0.2  # seconds. On Windows, no signal ends a wait for a thread.
 
 
-def run_until_stopped(main: Callable[[asyncio.Event], Coroutine[Any, Any, T]]) -> T:
-    """Run `main`, giving it an event that a signal sets.
+class StopRequest:
+    """Takes a request to stop from any thread, also before the loop runs and after it has ended."""
+
+    def __init__(self) -> None:
+        self.asked = False
+        self._loop: asyncio.AbstractEventLoop | None = None
+        self._event = asyncio.Event()
+
+    def event(self) -> asyncio.Event:
+        """Give the event that a request sets, for the running loop."""
+        self._loop = asyncio.get_running_loop()
+        if self.asked:
+            self._event.set()
+        return self._event
+
+    def request(self, *_: object) -> None:
+        """Ask for a stop. This may be a signal's handler."""
+        self.asked = True
+        self._soon(self._set)
+
+    def refuse_suspension(self, *_: object) -> None:
+        """Answer Ctrl-Z with a message."""
+        self._soon(lambda: log.warning("this cannot be suspended. Ctrl-C stops it."))
+
+    def _set(self) -> None:
+        log.info("still stopping" if self._event.is_set() else "stopping")
+        self._event.set()
+
+    def _soon(self, action: Callable[[], None]) -> None:
+        if self._loop is not None:
+            with contextlib.suppress(RuntimeError):  # the loop has been closed
+                self._loop.call_soon_threadsafe(action)
+
+
+def in_event_loop() -> bool:
+    """Say whether this thread runs an event loop already, as that of a Jupyter notebook does."""
+    try:
+        asyncio.get_running_loop()
+    except RuntimeError:
+        return False
+    return True
+
+
+def run_until_stopped(
+    main: Callable[[asyncio.Event], Coroutine[Any, Any, T]], stop: StopRequest | None = None
+) -> T:
+    """Run `main`, giving it an event that a signal sets. Afterwards, `stop` shows whether one came.
 
     A second signal changes nothing: outputs must still be made safe, and every wait is bounded.
+    If this thread runs an event loop already, `main` gets a thread of its own, and this one waits.
     """
+    stop = stop or StopRequest()
 
     async def run() -> T:
-        loop, stop = asyncio.get_running_loop(), asyncio.Event()
+        event = stop.event()
+        with _on_signals(stop), _on_console_close(stop.request), _awake():
+            return await main(event)
 
-        def request() -> None:
-            log.info("still stopping" if stop.is_set() else "stopping")
-            stop.set()
-
-        def request_soon(*_: object) -> None:
-            loop.call_soon_threadsafe(request)
-
-        def refuse_soon(*_: object) -> None:
-            loop.call_soon_threadsafe(log.warning, "this cannot be suspended. Ctrl-C stops it.")
-
-        with _on_signals(request_soon, refuse_soon), _on_console_close(request_soon), _awake():
-            return await main(stop)
-
-    return tasks.run(run())
+    if not in_event_loop():
+        return tasks.run(run())
+    with _on_signals(stop), futures.ThreadPoolExecutor(1, "daq") as thread:
+        result = thread.submit(lambda: tasks.run(run()))
+        try:
+            while not result.done():
+                futures.wait([result], _LONGEST_WAIT)
+        except BaseException:  # from a signal that is not ours. Leaving the block waits for `main`.
+            stop.request()
+            raise
+    return result.result()
 
 
 @contextlib.contextmanager
-def _on_signals(request: Callable[..., None], refuse: Callable[..., None]) -> Iterator[None]:
+def _on_signals(stop: StopRequest) -> Iterator[None]:
     """Not `loop.add_signal_handler`, which Windows lacks. What nohup ignores stays ignored."""
+    if threading.current_thread() is not threading.main_thread():  # only that one gets signals
+        yield
+        return
+    request, refuse = stop.request, stop.refuse_suspension
     with contextlib.ExitStack() as stack:
         for name in ("SIGINT", "SIGTERM", "SIGBREAK", "SIGHUP", "SIGQUIT"):
             number = getattr(signal, name, None)

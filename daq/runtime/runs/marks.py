@@ -12,10 +12,10 @@ from daq.core.errors import InputError
 from daq.core.events import EVENTS, WINDOW_END, WINDOW_START, event
 from daq.core.reading import Columns, Reading
 from daq.core.times import DAY, iso
-from daq.storage.parse_period import parse_moment
 from daq.storage.checkpoint import checkpoint
 from daq.storage.folder import RunFolder, RunInUseError
 from daq.storage.journal import append_all
+from daq.storage.parse_period import parse_moment
 from daq.storage.snapshot import Snapshot
 from daq.storage.windows import read_windows
 

@@ -7,9 +7,9 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from daq.presentation.times import interruption_text
 from daq.core.events import EVENTS
 from daq.core.times import iso
+from daq.presentation.times import interruption_text
 from daq.storage.snapshot import Piece, Snapshot
 from daq.storage.windows import Window, read_windows
 

@@ -1,4 +1,4 @@
-"""Files and folders into a run. All are read before anything is written."""
+"""Imports files and folders into a run. All are read before anything is written."""
 
 import contextlib
 import hashlib
@@ -8,9 +8,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from daq.core.arguments import within
 from daq.core.clock import RealClock
 from daq.core.errors import InputError, suggest
-from daq.core.stream import Stream
+from daq.core.reading import storable_text
+from daq.core.stream import Stream, check_name
 from daq.core.zones import parse_zone
 from daq.formats.imported import Records, UnknownFormatError
 from daq.formats.registry import read_file
@@ -44,17 +46,25 @@ def import_files(
     name: str | None,
     said: Mapping[str, Any] | None,
     metadata: dict[str, str | None],
-    report: Report,
+    report: Report = lambda *_: None,
 ) -> tuple[list[Outcome], list[str]]:
     """Add files to a new or an imported run. `said` holds the fields of `Rules` but the zone.
 
-    Returns what became of each file, and why any in the folders were passed over.
+    Its `units` are texts of the form [CHANNEL=]UNITS. Returns what became of each file, and why
+    any in the folders were passed over.
     """
+    said = dict(said or {})
+    stated = (one.rpartition("=") for one in said.get("units") or ())
+    said["units"] = {channel: storable_text(units) for channel, _, units in stated}
+    within(said.get("year"), "--year", 1970, 2199)
+    _check_stream_name(name)
+    if not paths:
+        raise InputError("name at least one file or folder to import.")
     folder, rig = RunFolder(out), parse_rig('name = "imported"\n', out)
     if folder.exists() and not metadata.get("timezone"):
         metadata = {**metadata, "timezone": folder.info().timezone}
     wanted = rig.run_info("imported", RealClock().now(), **metadata)
-    rules = Rules(parse_zone(wanted.timezone), **said or {})
+    rules = Rules(parse_zone(wanted.timezone), **said)
     names = Names(_streams_of(folder), name)
     files, skipped = _read_all(paths, rules, wanted.timezone, names, report)
     rig.check_streams(names.streams, names.streams.values())
@@ -64,14 +74,41 @@ def import_files(
         folder.recording(30),
         contextlib.closing(folder.open_journal()) as journal,
     ):
-        ledger = JournalWriter(journal, rig)
-        writer = Writer(folder, ledger, lambda done: report("storing", done, total))
+        journal_writer = JournalWriter(journal, rig)
+        writer = Writer(folder, journal_writer, lambda done: report("storing", done, total))
         for file in files:
             writer.write(file.outcome, file.records or _read_again(file, rules))
             file.records = None
-        ledger.process_all()
+        journal_writer.process_all()
         checkpoint(folder, journal)
     return [file.outcome for file in files], skipped
+
+
+def notes_on(outcome: Outcome, tz: str | None) -> list[str]:
+    """Give what the user should know about one file, without its name. `tz` is the user's zone."""
+    notes = [note.removeprefix(outcome.file).lstrip(",: ") for note in outcome.notes]
+    if outcome.timezone_stated:
+        instead = ", not --tz" if tz else ""
+        notes.insert(0, f"its own zone was used{instead}: {outcome.timezone}.")
+    return notes
+
+
+def remarks(outcomes: Sequence[Outcome], skipped: Sequence[str], tz: str | None) -> list[str]:
+    """Say which files were passed over, and which time zone was assumed."""
+    lines = [f"not imported, as its format is unknown: {reason}" for reason in skipped]
+    if not tz:
+        assumed = {one.timezone for one in outcomes if not one.timezone_stated}
+        lines += [f"Times were read as {zone} (assumed; --tz sets another)." for zone in assumed]
+    return lines
+
+
+def _check_stream_name(name: str | None) -> None:
+    try:
+        if name is not None:
+            check_name(name)
+            check_name(f"{name}_concentration")
+    except ValueError as error:
+        raise InputError(f"--name: {error}.") from None
 
 
 def _streams_of(folder: RunFolder) -> list[Stream]:
@@ -84,7 +121,7 @@ def _streams_of(folder: RunFolder) -> list[Stream]:
 def _read_all(
     paths: Sequence[Path], rules: Rules, zone: str, names: Names, report: Report
 ) -> tuple[list[_File], list[str]]:
-    """The files, oldest first."""
+    """Read the files, and give them with the oldest first."""
     wanted = [(p, given.is_dir()) for given in paths for p in _files_in(given)]
     files, skipped, kept = [], [], 0
     for done, (path, in_folder) in enumerate(wanted):

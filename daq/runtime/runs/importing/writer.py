@@ -42,9 +42,9 @@ class Writer:
     """Adds the readings at times that their stream does not have yet."""
 
     def __init__(
-        self, folder: RunFolder, ledger: JournalWriter, report: Callable[[int], None]
+        self, folder: RunFolder, journal_writer: JournalWriter, report: Callable[[int], None]
     ) -> None:
-        self._ledger = ledger
+        self._journal_writer = journal_writer
         self._folder = folder
         self._report = report
         self._before = before = Snapshot(folder.path)
@@ -76,10 +76,10 @@ class Writer:
             self._record(outcome)
 
     def _store(self, records: Records) -> int:
-        journal, added = self._ledger.journal, 0
+        journal, added = self._journal_writer.journal, 0
         for batch in self._batches(records):
             append_all(journal, [records.stream, batch])
-            self._ledger.process_all()
+            self._journal_writer.process_all()
             if journal.size() > _JOURNAL_BYTES:
                 checkpoint(self._folder, journal)
             added += len(batch.time)
@@ -112,4 +112,4 @@ class Writer:
         details = {**vars(outcome), "file": name, "notes": notes}
         columns = Columns(EVENTS)
         columns.add(event(RealClock().now(), "import", "run", f"imported {name}", **details))
-        append_all(self._ledger.journal, [EVENTS, columns.take(0)])
+        append_all(self._journal_writer.journal, [EVENTS, columns.take(0)])
