@@ -32,7 +32,7 @@ def _header_key(label: str) -> str:
     """A column "Uncertainty (%)" is `uncertainty_percent`, and never `uncertainty`."""
     key = column_key(label)
     is_share = "%" in unicodedata.normalize("NFKC", label) and not key.endswith("percent")
-    return key + "percent" * is_share
+    return f"{key}percent" if is_share else key
 
 
 @dataclass(frozen=True)

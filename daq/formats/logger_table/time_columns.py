@@ -160,7 +160,7 @@ def _dates(time: TimeColumns, column: Column, where: Where, notes: list[str]) ->
     """From a year, a month and a day."""
     dates, moved = [], None
     for row, (written, month, day) in enumerate(zip(*map(column, time.date), strict=True)):
-        year = "20" * (len(written) == 2) + written
+        year = f"20{written}" if len(written) == 2 else written
         if time.fiscal and not re.fullmatch("[0-9]{4}", written):
             raise InputError(f"{where(row)}: 年度 is {written[:20]!r}. Write it as in 2024.")
         if time.fiscal and month.lstrip("0") in ("1", "2", "3"):

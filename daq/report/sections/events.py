@@ -183,8 +183,8 @@ def _figure(run: ReportedRun, events: list[_Event]) -> Plate:
     key = [Patch(color=colour, lw=0, label=label) for label, colour in _STATES.values()]
     axes.legend(handles=key, loc="upper left", bbox_to_anchor=(1.01, 1), borderaxespad=0)
     caption = (
-        f"When each instrument gave readings, and their quality. A gap is a pause of over "
-        f"{GAP_FACTOR} times the usual interval. Each of the {stream_summary.COLUMNS} steps of time shows "
-        "the worst that it holds, so that short faults stay visible." + timeline.remark()
+        "When each instrument gave readings, and their quality. A gap is a pause of over "
+        f"{GAP_FACTOR} times the usual interval. Each of the {stream_summary.COLUMNS} steps of "
+        "time shows the worst that it holds, so that short faults stay visible." + timeline.remark()
     )
     return drawing.finish(timeline.figure, "availability", caption, run.simulated)
