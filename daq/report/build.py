@@ -24,7 +24,7 @@ PAGE = "index.html"
 
 @dataclass(frozen=True)
 class Report:
-    """What was written."""
+    """The files of a report that has been written, and its warnings."""
 
     page: Path
     figures: list[Path]
@@ -57,7 +57,7 @@ def write_report(sources: Sequence[Source], out: Path | None = None) -> Report:
     files |= {name: csv_bytes(table) for name, table in page.tables.items()}
     publish(folder, files | {PAGE: page.html.encode()})
     warnings = [
-        f"{chapter.title}: " * (len(runs) > 1) + text
+        f"{chapter.title}: {text}" if len(runs) > 1 else text
         for chapter in chapters
         for section in chapter.sections
         for block in section.blocks
@@ -76,7 +76,7 @@ def _default_folder(sources: Sequence[Source]) -> Path:
 
 
 def _labels(paths: Sequence[Path]) -> list[str]:
-    """As much of the end of each path as tells them apart."""
+    """Name each run by as much of the end of its path as tells the runs apart."""
     depth = 1
     while len({path.parts[-depth:] for path in paths}) < len(paths):
         depth += 1
@@ -89,7 +89,9 @@ def _simulated(runs: Sequence[ReportedRun], any_result: bool) -> str:
         return "The readings on this page come from simulated instruments, not from a measurement."
     if names:
         return f"The readings of {', '.join(names)} come from simulated instruments."
-    return "The lab results behind the labelled figures and tables are simulated." * any_result
+    if any_result:
+        return "The lab results behind the labelled figures and tables are simulated."
+    return ""
 
 
 def _chapter(run: ReportedRun, runs: list[ReportedRun]) -> Chapter:
@@ -113,5 +115,5 @@ def _chapter(run: ReportedRun, runs: list[ReportedRun]) -> Chapter:
     if warnings:
         items = [(subject, text) for text, subject in warnings.items()]
         sections.insert(1, Section("Warnings", [Warnings(items)]))
-    prefix = f"run{index + 1}-" * (len(runs) > 1)
+    prefix = f"run{index + 1}-" if len(runs) > 1 else ""
     return Chapter(run.label, prefix, [section for section in sections if section.blocks])

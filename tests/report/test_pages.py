@@ -22,7 +22,9 @@ from daq.analysis.transmission.analyze import Request, analyze_transmission
 from daq.core.errors import InputError
 from daq.core.events import EVENTS, event
 from daq.core.stream import DNDLOGDP, POINT, diameter_axis
+from daq.processors.partition_models import DENSITY_CAVEAT
 from daq.report.build import write_report
+from daq.report.sections.partition_live import caveat_warnings
 from daq.runtime.runs.importing.importer import import_files
 from support import filters, wafers
 from support.quick import daq_json
@@ -167,6 +169,20 @@ def test_transmission_density_and_the_live_partition(tmp_path):
     assert rows(out / "density.csv")[1]["Value"] == "1"
 
 
+def test_each_caveat_of_the_live_partition_is_one_warning():
+    texts = [
+        "langmuir, langmuir_linear: It is warm. Fit it. bet: The constant is old.",
+        f"langmuir_linear: It is warm. Fit it. {DENSITY_CAVEAT}",
+        DENSITY_CAVEAT,
+    ]
+    assert caveat_warnings("dehp", texts) == [
+        "It is warm. Fit it. This concerns the models langmuir, langmuir_linear of the processor "
+        "dehp.",
+        "The constant is old. This concerns the model bet of the processor dehp.",
+        f"{DENSITY_CAVEAT} This concerns every model of the processor dehp.",
+    ]
+
+
 def test_runs_are_compared_and_share_their_partition(tmp_path):
     runs, sources = [], []
     for name, volume in (("a", 10), ("b", 30)):
@@ -175,7 +191,7 @@ def test_runs_are_compared_and_share_their_partition(tmp_path):
         sources.append(open_source(runs[-1], None))
         lab = [filters.peak("filter", 20 * volume, 120, window="1"), filters.peak("gas", 24, 10)]
         write_lab_table(table := tmp_path / f"{name}.csv", [*filters.STANDARDS, *lab])
-        analysed = analyze_partition(sources[-1:], table, PartitionSettings())
+        analysed = analyze_partition(sources[-1:], table, PartitionSettings(), store_table=True)
         store_result(runs[-1], "partition", analysed)
     result = analyze_partition(sources, None, PartitionSettings())
     for run in runs:

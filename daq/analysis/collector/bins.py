@@ -17,7 +17,7 @@ Bins = list[tuple[float, float]]
 
 @dataclass(frozen=True)
 class Counts:
-    """`bounds_nm` is bin × 2. The counts are collector × bin, NaN where not measured."""
+    """Counts by collector and size bin, NaN where not measured. `bounds_nm` is bin × 2."""
 
     bounds_nm: Array
     sites: Array
@@ -26,7 +26,7 @@ class Counts:
 
 
 def bin_counts(table: CollectorTable, bands: Sequence[float] | None, edges_nm: Array) -> Counts:
-    """On `bands` (edges in nm) if given; else on the table's bins, or the instrument's edges."""
+    """Bin the counts on `bands` (edges in nm), or else on the table's or the instrument's bins."""
     everyone = table.sites + table.blanks
     bins, notes = list(pairwise(bands or ())), []
     if table.binned:
@@ -86,7 +86,7 @@ def _sum(collector: Collector, parts: Bins) -> float:
 
 
 def _default_bins(sizes: Array, edges_nm: Array) -> Bins:
-    """Whole bins of the instrument, within the sizes that the scanner has shown it can see."""
+    """Choose bands of whole instrument bins, within the sizes that the scanner has found."""
     inside = edges_nm[(edges_nm >= sizes.min(initial=np.inf)) & (edges_nm <= sizes.max(initial=0))]
     chosen: list[float] = inside[:1].tolist()
     for edge in inside.tolist():

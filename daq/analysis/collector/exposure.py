@@ -26,7 +26,7 @@ _LARGEST_ERROR = 0.5
 
 @dataclass(frozen=True)
 class BinExposure:
-    """`integral` is in s/m³. If there is a `reason`, no velocity can be had from it."""
+    """∫C dt of one size bin, in s/m³. With a `reason`, it gives no velocity."""
 
     integral: float = math.nan
     relative_error: float = math.nan
@@ -38,7 +38,7 @@ class BinExposure:
 
 @dataclass(frozen=True)
 class Exposure:
-    """`spread` is bin × `PARTS`: the share of each bin's integral in each of its parts, or NaN."""
+    """∫C dt of every size bin. `spread` (bin × `PARTS`) is each part's share of it, or NaN."""
 
     bins: list[BinExposure]
     spread: Array
@@ -68,7 +68,7 @@ def exposure_periods(source: Source, name: str) -> list[Period]:
 
 
 def exposure_warnings(source: Source, name: str) -> list[str]:
-    """About the interrupted windows of a name. No interruption takes a collector out of the air."""
+    """Warn of the interrupted windows of a name. A collector stays exposed during a break."""
     return [
         warning
         for window in source.windows(name)
@@ -91,7 +91,7 @@ def integrate(
     bounds: Array,
     max_gap: float | None,
 ) -> Exposure:
-    """Over periods that are in order and apart, breaks included. `bounds` in m, `max_gap` in s."""
+    """Compute ∫C dt over sorted, separate periods and their breaks. Lengths are in m and s."""
     whole = Period(periods[0].start, periods[-1].end)
     scans, max_gap = _scans_around(source, stream, point, whole, max_gap)
     duration = _durations(source, scans, point)

@@ -28,13 +28,13 @@ class Model:
 
     @property
     def diameter(self) -> Array:
-        """Where it is computed."""
+        """The diameters at which the model is computed, in m."""
         smallest, largest = self.bounds[0, 0], self.bounds[-1, 1]
         points = math.ceil(math.log10(largest / smallest) * _POINTS_PER_DECADE) + 1
         return np.geomspace(smallest, largest, points)
 
     def curve(self, site: Site, friction: float) -> Array:
-        """At each `diameter`, for a site that has a tilt."""
+        """Compute the deposition velocity at each `diameter`, for a site that has a tilt."""
         assert site.tilt_deg is not None
         surface, air = site.surface_temperature_c, site.air_temperature_c
         kelvin = None if surface is None else surface + zero_Celsius
@@ -43,7 +43,7 @@ class Model:
         return deposition_velocity(self.diameter, friction, wall, self.density, around)
 
     def in_bins(self, curve: Array, exposure: Exposure) -> Array:
-        """The mean over each bin's airborne particles, which is what a collector measures."""
+        """Average the model over each bin's airborne particles, as a collector does."""
         parts = np.log(subdivide(self.bounds, PARTS)).mean(axis=1)
         logs = np.interp(parts, np.log(self.diameter), np.log(np.maximum(curve, 1e-300)))
         return np.asarray(np.sum(np.exp(logs).reshape(-1, PARTS) * exposure.spread, axis=1))

@@ -23,7 +23,7 @@ def describe_site(
     air: float | None,
     warnings: list[str],
 ) -> Site:
-    """A site without its results. `air` (°C) overrules the chamber's own thermometer."""
+    """Describe a site, without its results. `air` (°C) replaces the measured temperature."""
     if air is None and (channel := source.context.chamber.temperature):
         air = _mean_temperature(source, channel, periods, warnings)
     given = surface = collector.properties.get("surface_temperature_c")

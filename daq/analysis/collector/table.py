@@ -55,7 +55,7 @@ class Collector:
 
     @property
     def is_blank(self) -> bool:
-        """As its column `blank` says, or else its name."""
+        """Whether it is a field blank, by its column `blank` or else by its name."""
         return bool(
             self.properties.get("blank", _BLANK.search(unicodedata.normalize("NFKC", self.name)))
         )
@@ -63,7 +63,7 @@ class Collector:
 
 @dataclass(frozen=True)
 class CollectorTable:
-    """`binned` is false for a list of single particles."""
+    """The collectors of a lab's table. `binned` is false for a list of single particles."""
 
     sites: list[Collector]
     blanks: list[Collector]
@@ -73,14 +73,14 @@ class CollectorTable:
 
 
 def write_template(path: Path) -> None:
-    """The empty table, with instructions."""
+    """Write an empty table, with instructions."""
     write_table(path, ("site", *_BINNED, *_PROPERTIES[:-1]), [], _HELP)
 
 
 def write_collector_table(
     path: Path, rows: Iterable[Mapping[str, Cell]], *, simulated: bool = False
 ) -> None:
-    """A filled table, from rows that map column names to cells. Unused columns are left out."""
+    """Write a table from rows that map column names to cells. Unused columns are left out."""
     filled = [{**row, "simulated": "yes"} if simulated else row for row in rows]
     used = {key for row in filled for key in row}
     for key in sorted(used - set(_COLUMNS)):
@@ -91,7 +91,7 @@ def write_collector_table(
 
 
 def read_collector_table(path: Path, sites: Path | None = None) -> CollectorTable:
-    """The counts in `path`. The properties of a site may be there, or in the table `sites`."""
+    """Read the counts in `path`. A site's properties may be there, or in the table `sites`."""
     table = read_table(path, ["site"], _COLUMNS[1:], labels=_LABELS, any_units=["body_area"])
     binned = "count" in table.columns
     if binned == any(column.startswith("diameter") for column in table.columns):
@@ -172,7 +172,7 @@ def _take_properties(collector: Collector, record: Record) -> None:
 
 
 def _size(record: Record, stem: str) -> float | None:
-    """In nm, from the column in nm or the one in µm."""
+    """Read a diameter in nm, from the column in nm or the one in µm."""
     nm, um = (record.optional_number(f"{stem}_{unit}") for unit in ("nm", "um"))
     if nm is not None and um is not None:
         raise InputError(f"{record.where}: give either {stem}_nm or {stem}_um.")

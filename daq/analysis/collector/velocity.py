@@ -37,7 +37,7 @@ class _Term:
 def site_bins(
     bounds_nm: Array, counts: Array, area_cm2: float, exposure: Exposure, background: Background
 ) -> list[SiteBin]:
-    """One site's velocities."""
+    """Compute one site's deposition velocity in each size bin."""
     entries = []
     for index, ((lower, upper), count, air) in enumerate(
         zip(bounds_nm.tolist(), counts.tolist(), exposure.bins, strict=True)
@@ -67,7 +67,7 @@ def site_bins(
 
 
 def body_mean(sites: Sequence[tuple[Site, Exposure]], background: Background) -> Body:
-    """Of sites that have a `body_share`. Every one must have a bin for the body to have it."""
+    """Average the sites by their `body_share`. A bin that one site lacks has no mean."""
     shares = np.array([site.body_share for site, _ in sites], np.float64)
     entries = []
     for index, first in enumerate(sites[0][0].bins):

@@ -25,11 +25,11 @@ class Amount:
     flags: int = 0
 
     def times(self, factor: float) -> "Amount":
-        """For the whole of a filter, or for a volume of air."""
+        """Scale the amount and its limit, as from half a filter to the whole."""
         return Amount(self.best * factor, self.limit and self.limit * factor, self.flags)
 
     def quantity(self) -> Quantity:
-        """Its value, or its limit."""
+        """Give the amount as a value, or as an upper limit if it is below detection."""
         if self.limit is None and self.best.value > 0:
             return Quantity(self.best)
         if self.limit is None or math.isnan(self.limit):
@@ -38,7 +38,7 @@ class Amount:
 
 
 def mean_amount(amounts: Sequence[Amount], *, repeats: bool) -> Amount:
-    """It is below detection if all are. The scatter between `repeats` adds to its uncertainty."""
+    """Average amounts. The mean is a limit if all are. Scatter of `repeats` is uncertainty."""
     values = [amount.best for amount in amounts]
     best = propagation.mean(values) if repeats else sum(values, Uncertain(0.0)) * (1 / len(values))
     limits = [amount.limit for amount in amounts if amount.limit is not None]
@@ -109,7 +109,7 @@ class Lab:
             self._warn("the same blank is subtracted from whole filters and from each half.")
 
     def _gross(self, row: Record) -> tuple[Uncertain | None, bool]:
-        """The amount before the blank, or the lab's limit; and whether it was detected."""
+        """Give a row's amount with its blank, or the lab's limit, and whether it was detected."""
         if row.text("peak_area") and row.text("amount_ng"):
             raise InputError(f"{row.where}: give either peak_area or amount_ng, not both.")
         if row.text("amount_ng"):
@@ -131,7 +131,7 @@ class Lab:
         return replace(amount, parts={c: p for c, p in amount.parts.items() if not math.isnan(p)})
 
     def net(self, row: Record, medium: str) -> Amount:
-        """What one analysed piece has collected."""
+        """Give the amount on one analysed piece, less the blank."""
         gross, detected = self._gross(row)
         limit, outside = self._limits[medium], int(Flag.OUT_OF_RANGE)
         if gross is None or not detected:
@@ -156,7 +156,7 @@ class Lab:
         return Amount(net)
 
     def on_filter(self, rows: Sequence[Record]) -> Amount:
-        """What a filter holds: it whole, its two halves, or a lone half scaled by weight."""
+        """Give the amount on a filter: whole, from two halves, or from one half by weight."""
         halves = [row for row in rows if row in self.table.rows["half filter"]]
         if len(rows) > 1 and not len(rows) == len(halves) == 2:
             raise InputError(
@@ -178,7 +178,7 @@ class Lab:
         return amounts[0].times(whole / half)
 
     def analytics(self) -> Analytics:
-        """For the result."""
+        """Summarise the calibration, the blanks and the detection limits for the result."""
         line, absent = self._line, unknown("The table has none.")
         blanks = [
             estimate(blank.level if self.table.rows[f"{medium} blank"] else absent, 1, _SIGNED)

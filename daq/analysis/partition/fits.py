@@ -20,7 +20,7 @@ _ALIKE = 1.25
 
 
 def fit_measures(filters: Sequence[Evaluated]) -> list[MeasureFit]:
-    """Cp against each measure, for the filters on which the compound was detected."""
+    """Fit Cp to each measure of concentration, for the filters above the detection limit."""
     fits = []
     for key, scale in MEASURES.items():
         points = {
@@ -42,7 +42,7 @@ def fit_measures(filters: Sequence[Evaluated]) -> list[MeasureFit]:
 def best_measure(
     filters: Sequence[Evaluated], fits: Sequence[MeasureFit]
 ) -> tuple[str | None, list[str]]:
-    """The measure whose scatter is less than every other's by an F test at 5 %, and warnings."""
+    """Name the measure that scatters least, if an F test at 5 % says so. Also give warnings."""
     most = max((fit.filters for fit in fits), key=len)
     ranked = sorted(
         (fit.relative_scatter, fit.measure)
@@ -80,7 +80,7 @@ def _temperatures_differ(filters: Sequence[Evaluated]) -> bool:
 
 
 def fit_isotherm(filters: Sequence[Evaluated], compound: Compound) -> tuple[Isotherm, list[str]]:
-    """bL from the uptakes per Sd surface, for the compound's own monolayer, and warnings."""
+    """Fit the Langmuir constant to the uptakes, with a fixed monolayer. Also give warnings."""
     points = {
         index: each
         for index, each in enumerate(filters)
@@ -159,7 +159,7 @@ def _langmuir_constant(used: Sequence[Evaluated], compound: Compound, kelvin: fl
 
 
 def model_curves(filters: Sequence[Evaluated], compound: Compound) -> ModelCurves | None:
-    """φ around the measured surfaces. None without particles or a temperature."""
+    """Compute each model's φ near the measured surfaces. It needs particles and a temperature."""
     known = np.array(
         [
             (c.temperature, c.gas, c.surface, c.volume)

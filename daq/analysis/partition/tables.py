@@ -159,8 +159,11 @@ def _calibration(result: PartitionResult) -> Table:
         for a in result.analytics
     ]
     caption = "Calibration, blanks and detection limits of the chemical analysis."
-    if given := [a.table for a in result.analytics if a.basis == "amounts"]:
-        caption += f" The amounts in {', '.join(given)} are used as given."
+    for a in result.analytics:
+        if a.basis == "amounts":
+            caption += f" The amounts in {a.table} are used as given."
+        elif a.r_squared is not None:  # the table's three digits would round it to 1
+            caption += f" The line of {a.table} has R² = {number(a.r_squared, 4)}."
     header = (
         *("Table", "Standards", "Slope (ng⁻¹)", "R²", "Filter blank (ng)", "Gas blank (ng)"),
         *("Filter detection limit (ng)", "Gas detection limit (ng)"),

@@ -45,7 +45,7 @@ class Request:
 
 @dataclass(frozen=True)
 class _Experiment:
-    """Times are the middles of the scans, in s from the start of the mass balance."""
+    """The scans to analyse. Times are their middles, in s from the start of the mass balance."""
 
     supply: Scans
     chamber: Scans
@@ -57,7 +57,7 @@ class _Experiment:
 
 
 def analyze_transmission(source: Source, request: Request) -> TransmissionResult:
-    """Raises `InputError` if the run has no supply, no chamber or no ventilation to go by."""
+    """Compute the transmission by size. The run needs a supply, a chamber and ventilation."""
     stream = source.choose_distribution(request.stream)
     period, clean_at = request.period or source.whole(), request.clean_at
     supply, chamber, warnings = supply_and_chamber(
@@ -168,7 +168,7 @@ def _judge(
 
 
 def _coagulation(source: Source, e: _Experiment, span: Period) -> Array:
-    """How fast it changes each bin of the chamber's mean distribution, in m⁻³/s."""
+    """Compute how fast coagulation changes each bin of the chamber's mean scan, in m⁻³/s."""
     if not e.used.any():
         return np.zeros(len(e.chamber.diameter))
     celsius = conditions.temperature_c(source, span)

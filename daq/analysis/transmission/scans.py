@@ -13,14 +13,14 @@ from daq.core.times import micros
 
 
 def only(scans: Scans, keep: NDArray[np.bool_]) -> Scans:
-    """Some of the scans."""
+    """Keep the chosen scans, and drop the others."""
     return dataclasses.replace(scans, time=scans.time[keep], number=scans.number[keep])
 
 
 def supply_and_chamber(
     source: Source, stream: str, period: Period, supply: str, chamber: str | None
 ) -> tuple[Scans, Scans, list[str]]:
-    """By the points of a switched instrument, else by named windows; and warnings about those.
+    """Sort scans into supply and chamber, by sampling point or else by window, with warnings.
 
     Without windows of its own, the chamber has the scans that touch no window of the supply.
     In the break of a window, the instrument may have sampled either, so its scans go to neither.
@@ -88,7 +88,7 @@ def scan_length(source: Source, stream: str, period: Period) -> int:
 
 
 def while_supplied(source: Source, supply: Scans, chamber: Scans) -> tuple[Scans, Scans, list[str]]:
-    """The longest stretch in which the supply has over a quarter of its upper decile."""
+    """Keep the longest stretch in which the supply is above a quarter of its upper decile."""
     total = np.nansum(supply.number, axis=1)
     on = total > np.quantile(total, 0.9) / 4 if len(total) else np.array([], bool)
     if on.all() or not on.any():

@@ -178,7 +178,9 @@ def test_single_particles_with_a_table_of_sites_are_used_again(tmp_path):
     source = open_source(run, None)
     with pytest.raises(InputError, match="no collector table yet"):
         analyze_collector(source)
-    result = analyze_collector(source, table(run, rows), table(run, sites, ".xlsx"))
+    result = analyze_collector(
+        source, table(run, rows), table(run, sites, ".xlsx"), store_tables=True
+    )
     bins = result.sites[0].bins
     assert bins[0].lower_nm > 87
     assert sum(b.lower_m_s < 1e-6 < b.upper_m_s for b in bins) >= len(bins) - 1 >= 4
@@ -237,6 +239,6 @@ def test_the_command(tmp_path):
     path = table(run, wafer("chest", 1e-6, tilt_deg=84, body_area=1), simulated=True)
     text = daq("analyze", "collector", run, "--table", path, "--friction-velocity-m-s", 0.05).stdout
     assert "SIMULATED" in text
-    assert "0.05 m/s, as given" in text
+    assert "0.0500 m s-1, as given" in text
     stored = latest_result(run, "collector", CollectorResult)
     assert stored.simulated_table

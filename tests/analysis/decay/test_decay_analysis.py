@@ -2,7 +2,7 @@ import msgspec
 import numpy as np
 import pytest
 
-from daq import InputError
+from daq import InputError, analyze
 from daq.analysis.decay.analyze import analyze_decay
 from daq.analysis.decay.result import DecayResult
 from daq.analysis.opening import open_source, period_of
@@ -13,6 +13,7 @@ from daq.processors.context import Context
 from daq.runtime.runs.importing.importer import import_files
 from daq.storage.snapshot import Snapshot
 from support.decays import FLOW, FRICTION, SHAPE, SMPS, at, bins, flows, scans, wall_per_h
+from support.findings import as_from_the_command
 from support.quick import daq
 from support.runs import new_run, record
 
@@ -137,3 +138,14 @@ def test_a_real_plateau_is_left_out(samples, tmp_path, name, corner, soon):
     decay = analyze_decay(imported(samples, name, tmp_path)).decays[-1]
     assert corner < decay.start < soon
     assert all(band.total_loss_rate_per_h for band in decay.bands)
+
+
+def test_python_gives_what_the_command_gives(tmp_path):
+    folder = new_run(tmp_path / "run", configuration="[chamber]\nair_change_per_h = 0.5")
+    record(folder, SMPS, scans(HOURS, bins(HOURS, 0.5 * np.maximum(HOURS, 0))))
+    flags = ["--bands", "50,100,200,400"]
+    result = as_from_the_command(analyze.decay, folder.path, {"bands_nm": BANDS}, flags)
+    rates = [band.total_loss_rate_per_h for band in result.decays[0].bands]
+    assert list(result.to_dataframe()["Total loss (h-1)"]) == rates
+    with pytest.raises(InputError, match=r"^bands_nm: .* should be rising"):
+        analyze.decay(folder.path, bands_nm=[100, 50])

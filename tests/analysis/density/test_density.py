@@ -1,10 +1,12 @@
 import pytest
 from pytest import approx
 
+from daq import analyze
 from daq.analysis.density.analyze import Weighing, analyze_density
 from daq.analysis.opening import open_source
 from daq.core.errors import InputError
 from support.filters import filter_run, scan
+from support.findings import as_from_the_command
 from support.quick import daq_json
 
 WEIGHING = Weighing(mass_ug=96, mass_uncertainty_ug=3, flow_l_min=2)
@@ -66,3 +68,12 @@ def test_a_reason_in_place_of_a_density(tmp_path, scans, weighing, reason):
 def test_the_air_is_needed(tmp_path):
     with pytest.raises(InputError, match="--air-volume-l"):
         density(tmp_path, STEADY, Weighing(96))
+
+
+def test_python_gives_what_the_command_gives(tmp_path):
+    run = filter_run(tmp_path / "run", STEADY)
+    keywords, flags = {"mass_ug": 96, "flow_l_min": 2}, ["--mass-ug", 96, "--flow-l-min", 2]
+    result = as_from_the_command(analyze.density, run, keywords, flags)
+    assert result.to_dataframe()["Value"][0] == result.effective_density_g_cm3.value == approx(0.8)
+    with pytest.raises(InputError, match=r"^mass_ug: -1 should be"):
+        analyze.density(run, mass_ug=-1, flow_l_min=2)

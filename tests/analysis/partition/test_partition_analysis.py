@@ -1,5 +1,6 @@
 import json
 from dataclasses import replace
+from datetime import UTC
 
 import msgspec
 import openpyxl
@@ -7,6 +8,7 @@ import pytest
 from pytest import approx
 
 from daq import Flag
+from daq.analysis.findings import findings_of
 from daq.analysis.opening import open_source
 from daq.analysis.partition.analyze import analyze_partition
 from daq.analysis.partition.filter import Settings
@@ -34,7 +36,7 @@ def analyse(run, tmp_path):
         path = tmp_path / f"{len(list(tmp_path.iterdir()))}.csv"
         write_lab_table(path, [*standards, *rows], simulated=simulated)
         sources = [open_source(each, None) for each in runs]
-        result = analyze_partition(sources, path, Settings(**settings))
+        result = analyze_partition(sources, path, Settings(**settings), store_table=True)
         # A NaN would come back as None.
         assert msgspec.json.decode(msgspec.json.encode(result.filters), type=list) == (
             json.loads(json.dumps(msgspec.to_builtins(result.filters), allow_nan=False))
@@ -162,6 +164,9 @@ def test_the_langmuir_constant_comes_back_and_tables_are_remembered(analyse, tmp
     assert constant.lower < 0.934 < constant.upper < 1.1
     assert result.isotherm.constant_per_pa.value / constant.value == approx(1.576e5, rel=1e-3)
     assert (result.best_measure, result.simulated) == (None, True)
+    printed = findings_of("partition", result, UTC, simulated=True).to_text()
+    assert f"Langmuir constant at 25.0 °C: {constant.value:.3f} ({constant.lower:.3f} to" in printed
+    assert "Best measure: these filters do not single one out." in printed
     for run in runs:
         store_result(run, "partition", result)
     again = analyze_partition([open_source(run, None) for run in runs[1:]], None, Settings())
@@ -227,5 +232,5 @@ def test_from_the_template_to_the_result(tmp_path):
         rows[kind][column["amount_ng"]].value = nanograms
         rows[kind][column["air_volume_l"]].value = litres
     book.save(path)
-    assert "langmuir" in daq("analyze", "partition", run, "--table", path).stdout
+    assert "Langmuir, linear" in daq("analyze", "partition", run, "--table", path).stdout
     assert latest_result(run, "partition", PartitionResult).filters[0].fraction.value == approx(0.5)

@@ -1,15 +1,18 @@
+from datetime import UTC
+
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from daq import DNDLOGDP, InputError, Reading, Stream, diameter_axis
+from daq import DNDLOGDP, InputError, Reading, Stream, analyze, diameter_axis
 from daq.analysis.opening import open_source
 from daq.analysis.results import latest_result
 from daq.analysis.transmission.analyze import Request, analyze_transmission
 from daq.analysis.transmission.result import TransmissionResult
 from daq.core.stream import POINT
-from daq.core.times import iso
+from daq.core.times import iso, to_datetime
 from daq.runtime.runs.marks import add_window
+from support.findings import as_from_the_command
 from support.quick import daq
 from support.runs import SECOND, T0, new_run, record
 
@@ -53,7 +56,7 @@ def analyse(run, **request):
 def test_a_switched_instrument_gives_the_steady_state_share(tmp_path):
     run = made(tmp_path, in_turn(8), stop=6)
     printed = daq("analyze", "transmission", run).stdout
-    assert "too few particles in the supply" in printed
+    assert "Too few particles in the supply" in printed
     assert "The supply was off or low" in printed
     small, middle, empty = latest_result(run, "transmission", TransmissionResult).bands
     for band, loss in ((small, 0.5), (middle, 0.2)):
@@ -95,3 +98,16 @@ def test_coagulation_is_pointed_out(tmp_path):
 def test_the_air_change_rate_is_never_assumed(tmp_path):
     with pytest.raises(InputError, match="air-change rate is zero or unknown"):
         analyse(made(tmp_path, in_turn(3), air=""))
+
+
+def test_python_gives_what_the_command_gives(tmp_path):
+    run = made(tmp_path, in_turn(4))
+    keywords = {"bands_nm": EDGES[:3], "clean_at": to_datetime(T0, UTC)}
+    flags = ["--bands", "50,100,200", "--clean-at", iso(T0)]
+    result = as_from_the_command(analyze.transmission, run, keywords, flags)
+    assert list(result.to_dataframe()["Transmission"]) == [b.transmission for b in result.bands]
+    assert list(result.to_dataframe()["Loss rate (h-1)"]) == pytest.approx(LOSS[:2], rel=1e-3)
+    with pytest.raises(InputError, match=r"^clean_at: "):
+        analyze.transmission(run, clean_at="soon")
+    with pytest.raises(InputError, match=r"no figure\..* or lower air_changes"):
+        analyze.transmission(run, air_changes=99).plot()
