@@ -1,12 +1,14 @@
+"""Runs `daq ambient` in this process, and writes its input."""
+
 import json
 import shlex
 from datetime import datetime, timedelta
 from pathlib import Path
 
 import pytest
-from daq.cli.ambient import app
 from typer.testing import CliRunner
 
+from daq.cli import app
 from daq.core.errors import InputError
 
 
@@ -15,7 +17,7 @@ class Ambient:
 
     def text(self, line):
         result = CliRunner().invoke(
-            app, shlex.split(line.replace("\\", "/")), catch_exceptions=False
+            app, ["ambient", *shlex.split(line.replace("\\", "/"))], catch_exceptions=False
         )
         assert result.exit_code == 0, result.output
         return result.stdout
@@ -47,9 +49,3 @@ class Ambient:
         text = Path(name).read_text(encoding="utf-8")
         assert old in text
         Path(name).write_text(text.replace(old, new), encoding="utf-8")
-
-
-@pytest.fixture
-def ambient(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    return Ambient()

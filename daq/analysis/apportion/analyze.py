@@ -50,7 +50,7 @@ def analyze_apportion(path: Path, options: ReadOptions, request: Request) -> App
             if species_key(name) == "oc" and each.fitted and each.ratio < _SPARE_CARBON:
                 balance.doubts.append(
                     "Over a fifth of OC may be secondary, which least squares puts down to the "
-                    "sources. Compare with a fit that leaves OC out (option --without)."
+                    "sources. Compare with a second fit, --without OC."
                 )
         for doubt in dict.fromkeys(balance.doubts):
             doubts[doubt].append(sample.name)

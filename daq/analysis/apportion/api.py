@@ -27,9 +27,6 @@ def apportion(
 ) -> Findings:
     """Find the sources' contributions to particle samples, by chemical mass balance.
 
-    In Python, each table may be a DataFrame with the same columns as the file. A time series has a
-    DatetimeIndex, and labels such as "Al (ng/m3)". NaN is a missing value.
-
     Args:
         data: A table with the columns species, concentration and units. Or a run or a time series
             with a channel for each species.
@@ -44,6 +41,10 @@ def apportion(
         decimal: The decimal mark, for a file that does not show it.
         year: The year of dates that have none.
         example: Write made-up input into the working folder, and use it.
+
+    DataFrames:
+        Each table may be a DataFrame with the same columns as the file. A time series has a
+        DatetimeIndex, and labels such as "Al (ng/m3)". NaN is a missing value.
 
     Command:
         daq ambient apportion species.csv --without OC

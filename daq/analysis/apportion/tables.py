@@ -77,7 +77,7 @@ def _quality(solution: Solution, mass: float) -> _Cells:
 
 
 def _species(result: ApportionResult) -> Table:
-    rows = []
+    rows: list[Sequence[Cell]] = []
     for sample in result.results:
         both = (sample.least_squares, sample.linear_programme)
         if (first := both[0] or both[1]) is None:
@@ -109,5 +109,5 @@ def _means(result: ApportionResult) -> Table:
         f"Mean contributions. Of {len(result.results):,} samples, these were solved: {solved}."
     )
     header = ("Source", *(f"{name.capitalize()} (µg m⁻³)" for name in names))
-    rows = [(source, *(column[source] for column in columns)) for source in columns[0]]
+    rows: list[list[Cell]] = [[name, *(column[name] for column in columns)] for name in columns[0]]
     return Table("means", caption, header, rows, result.simulated)

@@ -42,9 +42,6 @@ def exposure(
 ) -> Findings:
     """Compute the doses of a semi-volatile compound, from measured particles or a modelled house.
 
-    In Python, the scans may be a DataFrame with a DatetimeIndex. Each column holds dN/dlogDp in
-    cm-3, and its label is the diameter in nm.
-
     Args:
         *inputs: A .toml file of scenarios, a run or a file of scans, or one of each.
         gas_ug_m3: DEHP in the gas, in µg/m³, if there is no file of scenarios.
@@ -60,6 +57,11 @@ def exposure(
         year: The year of dates that have none.
         example: Write made-up input into the working folder, and use it.
         store: Keep the result in the run's folder, if a run is given.
+
+    DataFrames:
+        Scans may be a DataFrame with a DatetimeIndex and the columns that `daq export` writes.
+        These are one for each bin, as in "dndlogdp 100 to 104 nm (cm-3)", and "dndlogdp_flags",
+        which is empty for a good scan.
 
     Command:
         daq analyze exposure runs/today --gas-ug-m3 0.47

@@ -56,7 +56,10 @@ def from_run(
         else:
             temperature = found.value
             if found.spread > 1:
-                notes.append(f"The chamber's temperature varies by ± {found.spread:.1f} K.")
+                notes.append(
+                    "The chamber's temperature varies, with a standard deviation of "
+                    f"{found.spread:.1f} K."
+                )
             if flags := flag_names(found.flags):
                 notes.append(f"The chamber's temperature carries warnings: {', '.join(flags)}.")
     return mean_of(scans, source.snapshot.info.timezone, temperature, notes)

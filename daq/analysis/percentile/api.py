@@ -28,9 +28,6 @@ def percentile(
 ) -> Findings:
     """Predict the 98th percentile of daily means from an annual mean.
 
-    In Python, each table may be a DataFrame. A column's label gives its name and its units, as in
-    "road (ppb)". A time series has a DatetimeIndex or a column of times.
-
     Args:
         data: A table of sites, with the columns site, road and background. If the background is
             given as an option, a run or a time series.
@@ -48,6 +45,10 @@ def percentile(
         decimal: The decimal mark, for a file that does not show it.
         year: The year of dates that have none.
         example: Write made-up input into the working folder, and use it.
+
+    DataFrames:
+        Each table may be a DataFrame. A column's label gives its name and its units, as in "road
+        (ppb)". A time series has a DatetimeIndex or a column of times.
 
     Command:
         daq ambient percentile --pollutant NO2 --road 0.01ppm --background 20ppb

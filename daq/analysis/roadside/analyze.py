@@ -82,9 +82,9 @@ def _tabulate(hours: Hours, site: RoadSite, result: RoadsideResult) -> None:
         value, lower, _ = as_floats(cell.cu_q_per_m)
         if value <= 0 or lower <= 0:
             result.warnings.append(
-                f"{about}: the concentration cannot be told from the background, or is below it. If "
-                "so near the road, check receptor_bearing_deg, and that directions say where the "
-                "wind is from."
+                f"{about}: the concentration cannot be told from the background, or is below it. "
+                "If so near the road, check receptor_bearing_deg, and that directions say where "
+                "the wind is from."
             )
         elif not _PLAUSIBLE_SPREAD[0] <= cell.sigma_z_m <= _PLAUSIBLE_SPREAD[1]:
             result.warnings.append(

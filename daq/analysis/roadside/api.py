@@ -22,9 +22,6 @@ def roadside(
 ) -> Findings:
     """Compute the dispersion beside a road: C·U/Q, the vertical spread, and predictions.
 
-    In Python, the data may be a DataFrame with a DatetimeIndex or a column of times. A column's
-    label gives its name and its units, as in "wind_speed (m/s)". NaN is a missing value.
-
     Args:
         data: A run, or a table with times. Without it, only the site's predictions are made.
         site: The site's TOML file, which names the columns. The example has one to start from.
@@ -35,6 +32,10 @@ def roadside(
         decimal: The decimal mark, for a file that does not show it.
         year: The year of dates that have none.
         example: Write made-up input into the working folder, and use it.
+
+    DataFrames:
+        The data may be a DataFrame with a DatetimeIndex or a column of times. A column's label
+        gives its name and its units, as in "wind_speed (m/s)". NaN is a missing value.
 
     Command:
         daq ambient roadside road.csv --site road_site.toml

@@ -31,9 +31,6 @@ def stats(
 ) -> Findings:
     """Compute hourly, daily and annual means, the 98th percentile, and exceedances.
 
-    In Python, the data may be a DataFrame with a DatetimeIndex or a column of times. A column's
-    label gives its name and its units, as in "NO2 (ppb)". NaN is a missing value.
-
     Args:
         data: A run, or a table with times.
         channel: Use only this channel. Default: a table's numbers, or a run's concentrations.
@@ -48,6 +45,10 @@ def stats(
         decimal: The decimal mark, for a file that does not show it.
         year: The year of dates that have none.
         example: Write made-up input into the working folder, and use it.
+
+    DataFrames:
+        The data may be a DataFrame with a DatetimeIndex or a column of times. A column's label
+        gives its name and its units, as in "NO2 (ppb)". NaN is a missing value.
 
     Command:
         daq ambient stats station.csv --limit no2=0.06ppm

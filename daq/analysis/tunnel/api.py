@@ -22,9 +22,6 @@ def tunnel(
 ) -> Findings:
     """Compute vehicles' emission factors from measurements in a tunnel.
 
-    In Python, the data may be a DataFrame with a DatetimeIndex or a column of times. A column's
-    label gives its name and its units, as in "nox_exit (ppb)". NaN is a missing value.
-
     Args:
         data: A run, or a table with times.
         site: The site's TOML file, which names the columns. The example has one to start from.
@@ -35,6 +32,10 @@ def tunnel(
         decimal: The decimal mark, for a file that does not show it.
         year: The year of dates that have none.
         example: Write made-up input into the working folder, and use it.
+
+    DataFrames:
+        The data may be a DataFrame with a DatetimeIndex or a column of times. A column's label
+        gives its name and its units, as in "nox_exit (ppb)". NaN is a missing value.
 
     Command:
         daq ambient tunnel tunnel.csv --site tunnel_site.toml

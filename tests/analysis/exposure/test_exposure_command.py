@@ -1,14 +1,16 @@
-"""`daq analyze exposure`, in this process."""
+"""`daq analyze exposure` and `daq.analyze.exposure`, in this process."""
 
 import json
 import math
 from pathlib import Path
 from xml.etree import ElementTree
 
+import pandas as pd
 import pytest
-from daq.cli.analyze import app
 from typer.testing import CliRunner
 
+import daq
+from daq.cli import app
 from daq.core.errors import InputError
 from support import aim
 from support.filters import filter_run
@@ -20,14 +22,19 @@ def in_an_empty_folder(tmp_path, monkeypatch):
 
 
 def exposure(line):
-    return CliRunner().invoke(app, ["exposure", *line.split()], catch_exceptions=False).stdout
+    return (
+        CliRunner()
+        .invoke(app, ["analyze", "exposure", *line.split()], catch_exceptions=False)
+        .stdout
+    )
 
 
 def test_the_example_gives_a_table_and_a_figure():
     lines = exposure("--example --figure doses.svg").splitlines()
-    assert lines[0].split() == ["air", "base", "filtered", "air-cleaner"]
-    adult = [line for line in lines if line.startswith("gas, inhaled")][-1]
-    assert adult.split()[2:] == ["0.195", "(0.0635)"] * 3
+    assert lines[1].split()[:6] == ["Age", "group", "Scenario", "Units", "Gas,", "inhaled"]
+    adult = [line.split() for line in lines if line.startswith("adult")]
+    assert [row[1] for row in adult[:3]] == ["base", "filtered", "air-cleaner"]
+    assert [row[-8] for row in adult] == ["0.0635"] * 3 + ["0.195"] * 3
     assert Path("exposure.toml").is_file()
     words = " ".join(ElementTree.parse("doses.svg").getroot().itertext())
     for label in ("toddler, air-cleaner", "alveolar", "aerosol_factor"):
@@ -52,6 +59,46 @@ def test_a_period_of_a_run_is_stored_with_it(tmp_path):
     found = json.loads(exposure("run my.toml --from 2026-01-01T00:30 --json"))
     assert found["scenarios"][0]["mass_ug_m3"] == pytest.approx(21 * 0.63)
     assert json.loads((run / "results" / "exposure-001.json").read_bytes()) == found
+
+
+def test_python_gives_the_numbers_of_the_command_and_stores_only_if_asked(tmp_path):
+    run = filter_run(tmp_path / "run")
+    result = daq.analyze.exposure(daq.open_run(run), gas_ug_m3=1)
+    assert not (run / "results").exists()
+    (stored,) = daq.analyze.exposure(run, gas_ug_m3=1, store=True).stored
+    assert stored.name == "exposure-001.json"
+    (scenario,) = json.loads(exposure("run --gas-ug-m3 1 --json"))["scenarios"]
+    assert result.to_dict()["scenarios"] == [scenario]
+    totals = [doses["total"]["ug_kg_day"] for doses in scenario["doses"].values()]
+    assert result.to_dataframe()["Total"].tolist() == totals
+    assert "Daily dose of DEHP" in result.plot().axes[0].get_xlabel()
+    with pytest.raises(InputError, match=r"^start is only for a run"):
+        daq.analyze.exposure(gas_ug_m3=1, start="12:00")
+
+
+def test_scans_in_a_dataframe_give_the_numbers_of_their_file():
+    time = pd.date_range("2026-01-01 09:00", periods=2, freq="5min", tz="Asia/Tokyo", name="time")
+    bins = {f"dndlogdp {d} to {2 * d} nm (cm-3)": [1000.0, 3000.0] for d in (50, 100, 200)}
+    frame = pd.DataFrame(bins, time).assign(dndlogdp_flags="")
+    frame.to_csv("scans.csv")
+    result = daq.analyze.exposure(frame, gas_ug_m3=1)
+    assert result.scenarios[0].number_cm3 == pytest.approx(3 * 2000 * math.log10(2))
+    (expected,) = json.loads(exposure("scans.csv --gas-ug-m3 1 --json"))["scenarios"]
+    assert result.to_dict()["scenarios"][0]["doses"] == expected["doses"]
+    assert "from 2026-01-01 09:00:00" in str(result)
+
+
+def test_a_dose_that_lacks_a_constant_is_missing_and_one_without_dust_is_zero():
+    Path("my.toml").write_text(
+        'gas_ug_m3 = 1\ncompound = "own"\ncompounds.own.molar_mass_g_mol = 300\n'
+        "particle_ug_m3 = 1\n[scenarios.clean]\n[scenarios.dusty]\ndust_ug_g = 5\n",
+        encoding="utf-8",
+    )
+    result = daq.analyze.exposure("my.toml")
+    doses = result.to_dataframe().set_index(["Age group", "Scenario"])
+    assert doses["Total"].isna().all() and "cannot be computed" in str(result)
+    swallowed = doses.loc["adult", "Dust, swallowed"]
+    assert swallowed["clean"] == 0 and math.isnan(swallowed["dusty"])
 
 
 @pytest.mark.parametrize(

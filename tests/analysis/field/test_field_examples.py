@@ -13,7 +13,7 @@ from pytest import approx
         ("stats", "too few hours", "daily mean"),
         ("percentile", "52.38", "background stations"),
         ("roadside", "crosswind", "viaduct"),
-        ("tunnel", "resuspended dust", "one-point"),
+        ("tunnel", "Resuspended dust", "one-point"),
         ("apportion", "diesel vehicles", "linear programme"),
     ],
 )

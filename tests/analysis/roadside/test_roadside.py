@@ -53,7 +53,8 @@ def test_minutes_across_north_give_the_published_sigma_z(ambient):
     ambient.write("site.toml", SITE, 'units = { cars = "count" }')
     found = ambient.json(COMMAND)
     assert [c["sigma_z_m"] for c in found["results"]] == approx([1.73, 5.70], 0.003)
-    assert found["fits"][0]["b"] == {"value": approx(0.5166, 1e-3), "lower": None, "upper": None}
+    b = found["fits"][0]["b"]
+    assert (b["value"], b["lower"], b["upper"]) == (approx(0.5166, 1e-3), None, None)
 
 
 def test_numbered_compass_points_are_not_taken_for_degrees(ambient):
