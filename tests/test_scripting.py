@@ -17,6 +17,7 @@ from jupyter_client.manager import KernelManager
 
 import daq
 from daq.analysis.keywords import Documentation, flag_of
+from daq.runtime.host.signals import StopRequest, run_until_stopped
 from support.commands import wait_for
 from support.plate import hot_plate
 from support.surface import commands
@@ -127,9 +128,23 @@ def test_a_replay_works_on_a_thread(run):
     assert (again["smps"].dndlogdp == run["smps"].dndlogdp).all()
 
 
-async def test_a_stop_that_is_asked_for_before_the_loop_runs_is_not_lost():
-    from daq.runtime.host.signals import StopRequest, run_until_stopped
+def test_an_experiment_on_a_thread_is_stopped_by_the_command(cli):
+    async def procedure(experiment):
+        await experiment.set("plate.heat", 70)
+        await experiment.wait("1h")
 
+    with hot_plate() as plate, ThreadPoolExecutor() as pool:
+        Path("rig.toml").write_text(plate.table(heat=""), encoding="utf-8")
+        running = pool.submit(daq.run_experiment, "rig.toml", procedure, "run", port=0)
+        try:
+            wait_for(lambda: plate.heat == 70 and Path("run/state/dashboard.json").exists())
+        finally:
+            cli("stop run")
+        assert "plate" in running.result(60)
+        assert (plate.heat, plate.fan) == (0, 0)
+
+
+async def test_a_stop_that_is_asked_for_before_the_loop_runs_is_not_lost():
     async def main(stop):
         await stop.wait()
         return threading.current_thread()

@@ -9,7 +9,7 @@ import sqlite3
 import sys
 from collections.abc import Callable
 from itertools import chain
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -29,7 +29,7 @@ from daq.cli.help import Command, Group, Summaries, texts_of
 from daq.core.errors import DaqError, InputError
 from daq.core.version import __version__
 
-_COMMANDS: dict[str, list[Callable[..., None]]] = {
+_COMMANDS: dict[str, list[Any]] = {
     "Get started": [acquire.demo, rigs.init],
     "Set up a rig": [rigs.drivers, rigs.probe, rigs.simulate, rigs.check, service.service],
     "Run an experiment": [acquire.run, control.status, recorded.mark, control.stop, safe.safe],

@@ -6,8 +6,6 @@ import logging
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from datetime import tzinfo
-from typing import Any
 
 from rich.console import Console, RenderableType
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
@@ -44,13 +42,6 @@ def print_json(result: object) -> None:
     print(json.dumps(result, indent=2, allow_nan=False))
 
 
-def as_plain_data(result: object) -> Any:
-    """A result as dictionaries and lists, with None for each NaN."""
-    import msgspec
-
-    return msgspec.json.decode(msgspec.json.encode(result))
-
-
 def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Print rows as a table, for people."""
     print_rich(table_of(headers, rows))
@@ -66,7 +57,7 @@ def print_rich(content: RenderableType) -> None:
 
 
 def quantity(value: float | str | list[float | None] | None, units: str) -> str:
-    """A value, or a row of them, with its units."""
+    """Give a reading, or a row of them, with its units."""
     if isinstance(value, str):
         return value
     if value is None or (isinstance(value, list) and set(value) == {None}):
@@ -76,13 +67,6 @@ def quantity(value: float | str | list[float | None] | None, units: str) -> str:
     else:
         number = f"{value:,.0f}" if 1e4 <= abs(value) < 1e7 else f"{value:.4g}"
     return f"{number} {symbol(units)}".rstrip()
-
-
-def local(moment: str, zone: tzinfo) -> str:
-    """An ISO time as it reads on a clock in `zone`."""
-    from daq.presentation.times import local_time
-
-    return local_time(moment, zone)
 
 
 @contextlib.contextmanager

@@ -24,6 +24,7 @@ def print_summary(path: Path, as_json: bool) -> None:
     """Print what a run holds, as `daq info` does."""
     from daq.cli import console
     from daq.core.zones import parse_zone
+    from daq.presentation.times import local_time
     from daq.runtime.runs.summary import summarise
     from daq.storage.snapshot import Snapshot
 
@@ -35,7 +36,7 @@ def print_summary(path: Path, as_json: bool) -> None:
     about, zone = snapshot.info, parse_zone(snapshot.info.timezone)
 
     def local(moment: str | None) -> str:
-        return "still open" if moment is None else console.local(moment, zone)
+        return "still open" if moment is None else local_time(moment, zone)
 
     kind = about.kind if about.kind == about.origin else f"{about.kind} {about.origin}"
     rig = "" if about.origin == "imported" else f" of {about.name}"
@@ -123,8 +124,8 @@ def mark(
         daq mark runs/today --window decay --from 15:00 --to 18:00
     """
     from daq.cli import console
-    from daq.core.times import iso
     from daq.core.zones import parse_zone
+    from daq.presentation.times import local_time
     from daq.runtime.runs import marks
     from daq.storage.folder import RunFolder
 
@@ -136,5 +137,5 @@ def mark(
         added = marks.add_window(run, window, text, start, end)
     zone = RunFolder(run).info().timezone
     for reading in added:
-        when, values = console.local(iso(reading.time), parse_zone(zone)), reading.values
+        when, values = local_time(reading.time, parse_zone(zone)), reading.values
         print(console.plain(f"{when} {zone}  {values['kind'].replace('_', ' ')}: {values['text']}"))
