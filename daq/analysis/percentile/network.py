@@ -24,7 +24,7 @@ Scale = Callable[[str, str], float]
 """From units, and a place for messages, to the factor into the conversion's units."""
 
 
-class NetworkLine(msgspec.Struct):
+class Line(msgspec.Struct):
     """The 98th percentile against the annual mean, and the points behind it."""
 
     slope: Estimate
@@ -38,8 +38,8 @@ class Refit(msgspec.Struct):
     """A refitted conversion, in its own units. Errors are RMS values at roadside stations."""
 
     conversion: Conversion
-    background: NetworkLine
-    road: NetworkLine
+    background: Line
+    road: Line
     published_error: float
     refitted_error: float
 
@@ -121,8 +121,8 @@ def refit_network(
     return Refit(conversion, *lines, before, after)
 
 
-def _line(fit: Fit, mean: list[float], p98: list[float]) -> NetworkLine:
-    return NetworkLine(coefficient(fit, 0), coefficient(fit, 1), fit.r_squared, mean, p98)
+def _line(fit: Fit, mean: list[float], p98: list[float]) -> Line:
+    return Line(coefficient(fit, 0), coefficient(fit, 1), fit.r_squared, mean, p98)
 
 
 def _read(
