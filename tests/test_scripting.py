@@ -18,6 +18,7 @@ from jupyter_client.manager import KernelManager
 import daq
 from daq.analysis.keywords import Documentation, flag_of
 from daq.runtime.host.signals import StopRequest, run_until_stopped
+from support.commands import daq as command
 from support.commands import wait_for
 from support.plate import hot_plate
 from support.surface import commands
@@ -139,7 +140,7 @@ def test_an_experiment_on_a_thread_is_stopped_by_the_command(cli):
         try:
             wait_for(lambda: plate.heat == 70 and Path("run/state/dashboard.json").exists())
         finally:
-            cli("stop run")
+            command("stop", "run")
         assert "plate" in running.result(60)
         assert (plate.heat, plate.fan) == (0, 0)
 
