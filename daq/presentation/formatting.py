@@ -56,10 +56,15 @@ def number(value: float, digits: int = 3) -> str:
 
 
 def _scaled(values: list[float], digits: int, form: str) -> str:
-    """All with the decimals, and the power of ten, of the first that is not zero."""
-    size = next((abs(v) for v in values if v and math.isfinite(v)), 0)
-    if not size:
+    """All with the decimals, and the power of ten, of the first that is not zero.
+
+    A value that is lost in its own interval takes those of the interval.
+    """
+    sizes = [abs(v) for v in values if v and math.isfinite(v)]
+    if not sizes:
         return form.format(*(f"{v:g}" for v in values))
+    lost = min(values) < 0 < max(values) and max(sizes) > 10 * sizes[0]
+    size = max(sizes) if lost else sizes[0]
     exponent = int(f"{size:.{digits - 1}e}".partition("e")[2])
     power = 0 if -3 <= exponent < 6 else exponent
     decimals = max(digits - 1 - exponent + power, 0)

@@ -69,11 +69,12 @@ def _tables(result: DecayResult, zone: tzinfo) -> list[Table]:
                 _CHOSEN.get(d.chosen_by),
                 d.scans,
             ),
-            *(d.air_change_per_h, d.air_change_basis, d.temperature_c),
+            *(d.air_change_per_h, d.temperature_c),
             Estimate.of(d.friction.velocity_m_s, d.friction.interval_m_s),
             d.friction.reduced_chi_square,
             remarks(
                 d.reason,
+                d.air_change_basis and f"The air change is from {d.air_change_basis}",
                 "The temperature is assumed" if d.temperature_basis == "assumed" else None,
                 d.friction.reason and f"Friction velocity: {d.friction.reason}",
                 flagged(sorted({*d.flags, *d.friction.flags})),
@@ -97,13 +98,7 @@ def _tables(result: DecayResult, zone: tzinfo) -> list[Table]:
         for b in decay.bands
     ]
     about = ("Decay", f"Start ({zone})", f"End ({zone})", "Period", "Scans", "Air change (h⁻¹)")
-    fit = (
-        "Air change from",
-        "Temperature (°C)",
-        "Friction velocity (m s⁻¹)",
-        "Reduced χ²",
-        "Remarks",
-    )
+    fit = ("Temperature (°C)", "Friction velocity (m s⁻¹)", "Reduced χ²", "Remarks")
     rates = (
         "Total loss (h⁻¹)",
         "Coagulation (h⁻¹)",
