@@ -33,7 +33,7 @@ def test_a_wide_table_is_cut_between_columns_and_no_number_is_broken():
     table = Table("t", "Rates.", ("Window", *(f"Rate {n} (h⁻¹)" for n in range(6))), rows, False)
     text = as_text([table], 80)
     assert max(map(len, text.splitlines())) <= 80
-    assert (text.count("0.523 (0.468 to 0.579)"), text.count("filter 1")) == (6, 2)
+    assert (text.count("0.523 (0.468 to 0.579)"), text.count("filter 1")) == (6, 3)
 
 
 def test_a_user_s_text_stays_text():
