@@ -87,6 +87,8 @@ class Output:
         self._since = clock.monotonic()
         self._incident: tuple[int, str] | None = None
         self._last_failure = ""
+        self._seen_meanwhile: tuple[float, float] | None = None
+        """What a poll has found while a value was being sent, with its tolerance."""
         self._was_at: float | None = None
         """While a value is being sent: the one before it, if that was not safe either."""
         self._intent = intent
@@ -114,7 +116,7 @@ class Output:
 
     def begin_sending(self, entry: Entry) -> Before:
         """Intend a value that is not safe. A difference stays one until that is confirmed."""
-        before = Before(self.entry, self.standing, self.trouble)
+        before, self._seen_meanwhile = Before(self.entry, self.standing, self.trouble), None
         self._was_at = before.entry.value if before.entry and not before.entry.safe else None
         trouble = self.trouble or ("it is being set" if self.difference() else "")
         self.intend(entry, Standing.SENDING, trouble)
@@ -129,6 +131,8 @@ class Output:
         elif standing is Standing.CONFIRMED and (written or not in_sight):
             standing = Standing.UNKNOWN
         self.intend(entry, standing, trouble)
+        if self._seen_meanwhile is not None and in_sight and not written:
+            self.observe(*self._seen_meanwhile)
 
     def intend(self, entry: Entry | None, standing: Standing, trouble: str = "") -> None:
         """Change what it should be."""
@@ -201,6 +205,7 @@ class Output:
         """Take what the instrument says that it is."""
         entry, standing, self.found = self.entry, self.standing, found
         if standing is Standing.SENDING:
+            self._seen_meanwhile = (found, tolerance)
             return
         self.seen_safe = self.safe is not None and same(found, self.safe, tolerance)
         was_at, self._was_at = self._was_at, None
