@@ -71,6 +71,10 @@ FOUND = {
         (*OVEN, *MFC),
         (Act(1, "silent", "mfc"), Act(1, "stop"), Act(1, "abort"), Act(1, "repair", "mfc")),
     ),
+    "a value that waits for the disk hides a key press": Story(
+        (Instrument("oven", interval=5), Output(HEATER), Schedule(HEATER, 69, 25)),
+        (Act(13, "disk slow"), Act(4, "press", HEATER, 42), Act(1, "set", HEATER, 66)),
+    ),
     "the end of a cool-down is recorded as a step's command": Story(
         (Instrument("oven"), Output(HEATER, safe_delay=20), *HEATING),
         (Act(1, "kill"), Act(1, "start"), Act(30, "resume")),

@@ -2,6 +2,6 @@
 
 `drawing` makes a `story`. `play` acts it out on mock `devices`, in the virtual time of `machine`.
 `model` says what each output should be, and `oracle` judges the devices' true state by it, with
-`readings`, `alarms` and `resuming`. `shrinking` makes a failing story short. Only `product` and
-`faults` import daq.
+`commands`, `readings`, `alarms` and `resuming`. `shrinking` makes a failing story short. Only
+`product` and `faults` import daq.
 """

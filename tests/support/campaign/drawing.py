@@ -202,11 +202,11 @@ class _Author:
         yield from self._repair(late)
 
     def _full_disk(self):
-        """What happens meanwhile must be on the disk when the power fails later."""
-        yield 0, "disk full"
+        """What happens meanwhile must not be lost when the power fails."""
+        yield 0, self.pick(("disk full", "disk read-only"))
         yield self.pick(((1, "abort"), (1, "broken", self.pick(self.sensors))))
-        yield 6, "repair", "disk"
-        yield 12, "power cut"
+        repair, cut = (6, "repair", "disk"), (12, "power cut")
+        yield from self.pick(((repair, cut), (cut, repair)))
         yield 1, "start"
 
     def _interruption(self):
@@ -243,7 +243,7 @@ class _Author:
             yield 0, verb, output, self.pick((SAFE[output], self.on(output)))
 
     def _disk(self):
-        yield 0, self.pick(("disk full", "disk full", "disk slow"))
+        yield 0, self.pick(("disk full", "disk read-only", "disk slow"))
         yield from self._repair("disk")
 
     def _restart(self):

@@ -18,7 +18,7 @@ from daq.control.output import Output, Standing
 from daq.control.procedure import Performer
 from daq.core.errors import DaqError, ProtocolError
 from daq.core.flags import Flag
-from daq.runtime.node import guardian, outputs, safe_state
+from daq.runtime.node import guardian, memory, outputs, safe_state
 from daq.runtime.node.enforcer import Enforcer
 from daq.runtime.node.memory import Store
 from daq.runtime.node.procedure_runner import ProcedureRunner
@@ -213,6 +213,12 @@ async def on_without_a_record(real, store):
     """An output is turned on although the disk refuses the intent."""
     with contextlib.suppress(DaqError):
         await real(store)
+
+
+@replaces(memory, "_in_doubt")
+def outdated_record_is_believed(real, record, why):
+    """A start believes a record that a full disk has left out of date."""
+    return record or memory.Memory()
 
 
 @replaces(Restorer, "_require_confirmed")

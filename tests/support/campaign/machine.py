@@ -1,6 +1,7 @@
 """The computer: virtual time, processes that can be killed, threads made inline, and a disk."""
 
 import asyncio
+import contextlib
 import contextvars
 import errno
 import math
@@ -88,17 +89,21 @@ class Process:
 
 
 class Disk:
-    """Its files are whole or absent, as a rename leaves them."""
+    """A full one still allows a rename, and a read-only one allows nothing."""
 
     def __init__(self):
-        self.files = {}
+        self.written, self.missed = set(), set()
+        """The files that it has ever taken, and those whose last write it was too full for."""
+        self._read_only = False
         self.delay = _USUAL_DELAY
         self.refusing_since = math.inf
         self.has_refused = False
         """Whether it is refusing, and a write has been tried."""
         self._faulty_from, self._faulty_until = math.inf, -math.inf
 
-    def set(self, *, refusing=False, slow=False):
+    def set(self, fault=None):
+        slow, refusing = fault == "slow", fault in ("full", "read-only")
+        self._read_only = fault == "read-only"
         self.delay = _SLOW_DELAY if slow else _USUAL_DELAY
         self.refusing_since = min(self.refusing_since, now()) if refusing else math.inf
         self.has_refused &= refusing
@@ -116,13 +121,23 @@ class Disk:
             return self._faulty_from - in_flight
         return now() - in_flight if crashed else math.inf
 
-    def write(self, path, content):
+    def write(self, real, path, content):
+        """`real` is the product's function, which uses `replacing`."""
         if not PROCESS.get().alive:
             return
-        if self.refusing_since < math.inf:
-            self.has_refused = True
+        self.has_refused = self.refusing_since < math.inf
+        if self._read_only:
+            raise OSError(errno.EROFS, "Read-only file system")
+        real(path, content)
+
+    @contextlib.contextmanager
+    def replacing(self, path):
+        if self.has_refused:
+            self.missed.add(path)
             raise OSError(errno.ENOSPC, "No space left on device")
-        self.files[path] = content
+        yield path
+        self.missed.discard(path)
+        self.written.add(path)
 
 
 class InlineThread:

@@ -78,6 +78,8 @@ class Model:
         self.restored = set()
         """The outputs that the latest resume has written, and nobody since."""
         self.halt, self.halted_at, self.going_since = None, math.inf, math.inf
+        self.orphans = set()
+        """The names of outputs that were on when they left the file."""
         self.cooling = set()
         """The outputs whose cool-down has been announced."""
         self.step = None
@@ -135,8 +137,10 @@ class Model:
         self._may_be_halted = True
         self.demand(self.file.outputs, "a crash")
         for interlock in self.file.all(story.Interlock):
-            if not interlock.armed_by:
-                self.demand(self.file.guarded_by(interlock), "a crash", at_once=True)
+            watched = [
+                o for o in self.file.guarded_by(interlock) if interlock.armed_by in (None, o)
+            ]
+            self.demand(watched, "a crash", at_once=True)
 
     def end(self, lost_since):
         """The process is gone."""
@@ -202,7 +206,7 @@ class Model:
         self._last_change = now()
         if same(value, SAFE[output]):
             self.cooling.discard(output)
-            self.made_safe(output, by)
+            self._is_safe(output, by)
             if output in self.demands:
                 self.demands[output].confirmed = True
         elif asked := self.asking_for(output, value):
@@ -210,6 +214,13 @@ class Model:
             self._hold(output, value, request)
 
     def made_safe(self, output, by):
+        """A person or a step asks for the safe value. No resume undoes that."""
+        self._is_safe(output, by)
+        self.must_restore.pop(output, None)
+        self.withdraw("resume", outputs=[output])
+        _withdraw(one for one in self.may_restore if one.output == output)
+
+    def _is_safe(self, output, by):
         if by == "switching":
             self.wanted.pop(output, None)
             self.withdraw("holding", outputs=[output])
@@ -217,10 +228,6 @@ class Model:
             self.demand([output], f"it was set safe ({by})", at_once=True)
         if by != "safety" or self.halt is None:
             self._by_procedure.pop(output, None)
-        if by in ("person", "step"):
-            self.must_restore.pop(output, None)
-            self.withdraw("resume", outputs=[output])
-            _withdraw(r for r in self.may_restore if r.output == output and r.made < now())
 
     def _hold(self, output, value, request):
         by, before = request.by, self.wanted.get(output)

@@ -4,10 +4,11 @@ import math
 
 from support.campaign import story
 from support.campaign.alarms import TOLD_WITHIN, Alarms
-from support.campaign.model import RELEASE, Model
+from support.campaign.commands import Commands
+from support.campaign.model import Latch, Model
 from support.campaign.readings import Readings
 from support.campaign.resuming import Resuming
-from support.campaign.story import FLOW, SAFE, SAFE_WITHIN, device_of, same
+from support.campaign.story import SAFE, SAFE_WITHIN, device_of, same
 from support.campaign.verdict import now
 
 _SOURCES = {
@@ -25,14 +26,13 @@ class Oracle:
     def __init__(self, devices, disk, verdict):
         self.model = Model(devices)
         self.resuming = Resuming(self.model, devices, verdict)
-        self.alarms = self.readings = None
+        self.alarms = self.readings = self.commands = None
         """Those of the sitting, while there is one."""
-        self.commands = []
-        """The actions that are being carried out."""
         self.enforced_since = None
         """Since when a run or its guardian has been in charge. None after a power cut."""
         self._devices, self._disk, self._verdict = devices, disk, verdict
-        self._left_on, self._orphans = {}, set()
+        self._left_on = {}
+        """The outputs that the product has turned on, each with its name in the file then."""
         self._began, self._crash_told_by = 0, math.inf
         self._unrecorded = False
         """Whether the disk may have taken nothing of the last sitting."""
@@ -41,16 +41,21 @@ class Oracle:
 
     # Sittings
 
-    def begin(self, file, status):
+    def begin(self, file, status, *, in_doubt):
+        """It is `in_doubt` if its record is missing, or could be marked as out of date."""
         model = self.model
+        if in_doubt and file.outputs:
+            self._verdict.counts["starts with a record in doubt"] += 1
+            model.latches["record"] = Latch(list(file.outputs), now())
         gone = [output for output in self._left_on if output not in file.outputs]
-        self._orphans |= {self._left_on.pop(output) for output in gone}
+        model.orphans |= {self._left_on.pop(output) for output in gone}
         if self._unrecorded:  # then it knows only what it had turned on before
             model.demands = {o: one for o, one in model.demands.items() if o in self._left_on}
         model.begin(file)
         self._began = self.enforced_since = now()
         self._objected, self._disk.has_refused = {}, False
-        self.readings = Readings(model)
+        self.commands = Commands(model, self.resuming)
+        self.readings = Readings(model, self._devices)
         self.alarms = Alarms(model, self._devices, self._verdict, status)
 
     def end(self, *, crashed, failure=None):
@@ -64,13 +69,17 @@ class Oracle:
         self.resuming.ended(crashed=crashed, lost_since=lost_since)
         model.demands = {o: demand for o, demand in model.demands.items() if not demand.met}
         self._units_known = {d: at for d, at in self._units_known.items() if at < lost_since}
-        self.alarms = self.readings = None
-        self.commands = []
+        self.alarms = self.readings = self.commands = None
 
     def guarded(self):
         """The run is gone, and its guardian lives."""
         self.enforced_since = now()
         self._crash_told_by = math.inf if self.model.ending else now() + TOLD_WITHIN
+
+    def left_by_guardian(self):
+        """The demands that a run in another folder takes over."""
+        due = {output: one for output, one in self.model.demands.items() if one.due <= now()}
+        return {} if self.enforced_since is None else due
 
     def unguarded(self):
         self.enforced_since, self._crash_told_by = None, math.inf
@@ -144,6 +153,8 @@ class Oracle:
             self.resuming.restoring(output)
         elif kinds == {"holding"} and not same(before, value):
             self.resuming.setting_again(output)
+            if self.readings.is_too_high_for(output, since):
+                fail("S2", "a value is set again while an interlock reads too high", what)
         model.written(request, value)
         if model.holder_of(output, now()):
             model.demand([output], "it is latched", at_once=True)
@@ -233,7 +244,7 @@ class Oracle:
         self.resuming.stepped(details["number"], steps)
 
     def _may_resume(self):
-        return "resume" in self.commands or self.model.resumes_unasked
+        return "resume" in self.commands.under_way or self.model.resumes_unasked
 
     def _hear_procedure(self, source, details):
         if (phase := details.get("phase")) in ("interrupted", "failed", "finished"):
@@ -264,76 +275,9 @@ class Oracle:
         self.alarms.owe(details["name"], "has tripped")
 
     def _hear_interlock_cleared(self, source, details):
-        if "clear" not in self.commands:
+        if "clear" not in self.commands.under_way:
             self._verdict.fail("S5", "a latch ends, and nobody asked for that", details["name"])
         self.model.latches.pop(details["name"], None)
-
-    # What the operator does
-
-    def asked(self, action, output=None, value=None, despite_latch=False):
-        """Returns the function that takes whether the command was carried out."""
-        model, commands = self.model, self.commands
-        commands.append(action)
-        request = self._ask_to_set(output, value, despite_latch) if action == "set" else None
-        halt = model.halt
-        if action in ("abort", "stop"):
-            model.ending |= action == "stop"
-            model.leave_to_person()
-            self.resuming.halted()
-            halt = "interrupted" if model.step is not None else None
-            model.interrupt("aborted" if action == "abort" else halt, f"daq {action}")
-        elif action == "resume" and not model.ending:
-            model.offer_restoring()
-            self.resuming.asked()
-        halted_at = model.halted_at
-
-        def answered(done):
-            commands.remove(action)
-            if request is not None:
-                request.withdrawn = min(request.withdrawn, now())
-            if done is None:
-                model.still_resuming = True
-                self.resuming.answered(done=False)
-            elif action == "resume" and action not in commands:
-                self._resume_answered(done and model.halted_at == halted_at, halt)
-            elif action == "pause" and done:
-                model.leave_to_person()
-                self.resuming.halted()
-            elif action == "clear":
-                self._orphans.clear()
-
-        return answered
-
-    def _ask_to_set(self, output, value, despite_latch):
-        model = self.model
-        if model.halt is not None and "resume" not in self.commands:
-            model.leave_to_person()
-        if value == SAFE[output]:
-            model.withdraw("person", outputs=[output])
-            model.made_safe(output, "person")
-            return None
-        for name, latch in model.latches.items():
-            plain = output == FLOW and self._is_plain_low_flow(name)
-            if output in latch.outputs and (despite_latch or plain):
-                latch.freed[output] = now() + RELEASE
-        return model.ask(output, value, "person")
-
-    def _is_plain_low_flow(self, name):
-        file = self.model.file
-        low = (i for i in file.all(story.Interlock) if i.side == "below" and i.outputs is None)
-        return name in (file.name(one.name) for one in low)
-
-    def _resume_answered(self, done, halt):
-        model = self.model
-        self.resuming.answered(done=done and halt == "interrupted")
-        if done:
-            if model.step is not None:
-                self.resuming.going()
-            model.resumed()
-        elif not model.resumes_unasked:
-            model.demand(sorted(model.restored), "the resume failed")
-        if not model.resumes_unasked:
-            model.withdraw("resume")
 
     # At every tick
 
@@ -352,7 +296,7 @@ class Oracle:
         for name in model.latches:
             model.end_release(name, "its 10 min are up", until=now())
         why = "an output that was on has left the file, and there is no alarm"
-        causes = dict.fromkeys(self._orphans, why)
+        causes = dict.fromkeys(model.orphans, why)
         if self._disk.has_refused and self.enforced_since is not None:
             causes["cannot be written"] = "the disk refuses the record, and there is no alarm"
         self.alarms.check(causes)

@@ -48,7 +48,7 @@ class _Bench:
             wire = self.wires.setdefault(host_of(spec), Wire())
             self.devices[spec.name] = KINDS[spec.driver](spec, wire)
             wire.devices.append(self.devices[spec.name])
-        self._path, self._verdict = path, verdict
+        self._path, self._verdict, self._notes = path, verdict, {}
         self._sitting = self._guardian = self._ending = self._rig = None
         self._operator, self._is_starting = Process(), False
         self._new_folder()
@@ -93,7 +93,7 @@ class _Bench:
         elif verb in ("rename", "remove"):
             self._edit(self.file.renamed(target) if verb == "rename" else self.file.without(target))
         elif verb.startswith("disk") or target == "disk":
-            self.disk.set(refusing=verb == "disk full", slow=verb == "disk slow")
+            self.disk.set(verb.partition(" ")[2])
         elif verb == "recover":
             await self._recover()
         elif verb in ("set", "set despite latch"):
@@ -141,9 +141,14 @@ class _Bench:
         self._is_starting = False
         await self._end_guardian()
         if anew:
+            unfinished = self._oracle.left_by_guardian()
             self._new_folder()
-        self._oracle.begin(self.file, lambda: sitting.alarms())
-        sitting = product.Sitting(self.file, self._rig, self._folder, self.disk, self._oracle)
+            self._oracle.model.demands = unfinished
+        path, disk = self._folder.control, self.disk
+        outdated = path in disk.missed and path in disk.written
+        missing = path not in disk.written and self._folder.has_readings(self.file)
+        self._oracle.begin(self.file, lambda: sitting.alarms(), in_doubt=outdated or missing)
+        sitting = product.Sitting(self.file, self._rig, self._folder, self._notes, self._oracle)
         self._sitting = sitting
         sitting.spawn(self._sit(sitting))
 
@@ -207,7 +212,9 @@ class _Bench:
         return sitting.spawn(self._carry_out(sitting, action, output, value, despite_latch))
 
     async def _carry_out(self, sitting, action, output, value, despite_latch):
-        answered = self._oracle.asked(action, output, value, despite_latch)
+        if not sitting.alive:
+            return False
+        answered = self._oracle.commands.asked(action, output, value, despite_latch)
         path = output and self._oracle.model.file.path(output)
         try:
             done, text = await sitting.execute(action, path, value, despite_latch)
@@ -248,7 +255,7 @@ class _Bench:
         await self._ask("clear")
         await self._ask("resume")
         for output, value in ((VALVE, 1), (FLOW, _TURN_ON[FLOW])):
-            if self._oracle.model.latches:
+            if self._sitting and self._sitting.is_latched(self._oracle.model.file.path(output)):
                 await self._ask("set", output, value, True)
         for output in outputs:
             if not await self._ask("set", output, _TURN_ON[output]):

@@ -6,6 +6,7 @@ import itertools
 import json
 import logging
 import time
+from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 from unittest import mock
@@ -20,6 +21,7 @@ from daq.links.transport import Transport
 from daq.runtime.checks import check_rig
 from daq.runtime.config import parse_rig
 from daq.runtime.node import guardian, memory, takeover
+from daq.runtime.node.handover import Handover
 from daq.runtime.node.run import Node, Plan
 from daq.runtime.node.state import Command
 from daq.storage import windows
@@ -98,7 +100,8 @@ def attached(wires, disk):
     with (
         mock.patch.object(TcpTransport, "open", connect),
         mock.patch.object(Worker, "__init__", start_thread),
-        mock.patch.object(memory, "write", disk.write),
+        mock.patch.object(memory, "write", partial(disk.write, memory.write)),
+        mock.patch.object(memory, "replacing", disk.replacing),
         mock.patch.object(logging.Logger, "isEnabledFor", lambda logger, level: False),
     ):
         yield
@@ -113,6 +116,10 @@ class Folder:
         self.streams = {}
         self.last_time = None
         self._windows = windows._Reader()
+
+    def has_readings(self, file):
+        names = self.streams.keys() & map(file.name, file.instruments)
+        return any(self.streams[name].newest for name in names)
 
     def store(self, event):
         """Returns how many windows an analysis would see."""
@@ -176,15 +183,17 @@ class _Notifier:
 
 
 class Sitting(Process):
-    """One `daq run`. `witness` hears of its readings, events and notifications."""
+    """One `daq run`. `witness` hears of its readings, events and notifications.
 
-    def __init__(self, file, rig, folder, disk, witness):
+    `notes` has, for each instrument, the settings that a guardian has left to the next run.
+    """
+
+    def __init__(self, file, rig, folder, notes, witness):
         super().__init__()
         self.problem = self.record = None
         """What its guardian was last told."""
         self._folder, self._rig, self._witness = folder, rig, witness
-        if folder.control in disk.files:
-            folder.control.write_bytes(disk.files[folder.control])
+        self._notes, self._guarded = notes, {i.name: i for i in rig.instruments if i.safe_values}
         self._node = self.call(self._make_node, file, rig)
 
     def _make_node(self, file, rig):
@@ -201,7 +210,10 @@ class Sitting(Process):
             refused=0,
         )
         plan, notifier = Plan(self._folder.path), _Notifier(self._witness)
-        return Node(rig, rig.instruments, pipeline, plan, asyncio.Event(), notifier, self)
+        left = {name: self._notes.pop(one.device_key, ()) for name, one in self._guarded.items()}
+        unsafe = [f"{name}.{setting}" for name in left for setting in left[name]]
+        handover = Handover(self._folder.has_readings(file), unsafe)
+        return Node(rig, rig.instruments, pipeline, plan, asyncio.Event(), notifier, self, handover)
 
     def tell(self, content):
         if self.alive:
@@ -215,6 +227,10 @@ class Sitting(Process):
     def alarms(self):
         return self.call(self._node.panel.state).alarms
 
+    def is_latched(self, path):
+        settings = self.call(self._node.panel.state).settings
+        return any(one.blocked_by for one in settings if one.name == path)
+
     async def execute(self, action, name=None, value=None, despite_latch=False):
         """Returns whether it was done (None if it goes on), and what was printed."""
         command = Command(f"command {next(_COMMAND_IDS)}", time.time() + 60, action, name, value)
@@ -227,13 +243,22 @@ class Sitting(Process):
         if not guardian.needs_takeover(self.record):
             return
         store = memory.Store(self._folder.control, memory.decode(self.record), bool, bool)
+
+        def let_go(name):
+            intent = store.memory.intent
+            cooling = [path for path, entry in intent.entries.items() if entry.cooling]
+            paths = (path.partition(".") for path in intent.not_safe if path not in cooling)
+            left = [setting for owner, _, setting in paths if owner == name]
+            self._notes[self._guarded[name].device_key] = left
+
         await takeover.guard(
             store.memory,
-            [one for one in self._rig.instruments if one.safe_values],
+            list(self._guarded.values()),
             self._rig.always_guarded(),
             LoopClock(),
             _Notifier(self._witness).send,
             is_wanted=lambda instrument: is_wanted(),
+            let_go=let_go,
             save=store.save,
         )
         await store.close()

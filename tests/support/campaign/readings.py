@@ -19,8 +19,8 @@ class Latest:
 class Readings:
     """Lasts for one sitting."""
 
-    def __init__(self, model):
-        self._model, self._file = model, model.file
+    def __init__(self, model, devices):
+        self._model, self._file, self._devices = model, model.file, devices
         self._interlocks = self._file.all(story.Interlock)
         self._latest = {name: Latest(now()) for name in self._file.instruments}
         self._bad_since = {}
@@ -52,11 +52,21 @@ class Readings:
         for one in self._interlocks:
             value = self._latest[one.sensor].value
             valid = value is not None and self._is_fresh(one, now() - _A_MOMENT)
+            valid &= not self._devices[one.sensor].is_long_gone()
             if output == one.armed_by:
                 found += [] if valid and not _is_bad(one, value) else [one.name]
             elif output in self._file.guarded_by(one) and self._is_armed(one):
                 found += [] if valid else [one.name]
         return found
+
+    def is_too_high_for(self, output, since):
+        """Whether an interlock of it has read above its limit from that time on."""
+        for one in self._interlocks:
+            latest = self._latest[one.sensor]
+            high = one.side == "above" and (latest.value or 0) > HIGH and latest.time < since
+            if high and output in self._file.guarded_by(one) and not one.armed_by:
+                return True
+        return False
 
     def _is_fresh(self, interlock, at):
         return at - self._latest[interlock.sensor].time < self._file.patience(interlock)
