@@ -41,6 +41,9 @@ class Alarms:
         if not self.was_told(word):
             self._owed.setdefault(word, (why, now() + within))
 
+    def excuse(self, word):
+        self._owed.pop(word, None)
+
     def reading(self, device, here):
         """Each reading is a chance to compare."""
         for output in device.values:

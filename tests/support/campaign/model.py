@@ -99,6 +99,8 @@ class Model:
     # Sittings
 
     def begin(self, file):
+        if self.file is None:  # the first step may have to wait before it is announced
+            self.step = next(iter(file.all(story.Step)), None)
         self.file, self.going_since = file, now()
         self.ending = self._stopped = False
         left = [o for o, demand in self.demands.items() if o in file.outputs and not demand.met]
@@ -209,6 +211,8 @@ class Model:
             self._is_safe(output, by)
             if output in self.demands:
                 self.demands[output].confirmed = True
+        elif by == "holding" and self.is_cooling(output):
+            return
         elif asked := self.asking_for(output, value):
             request = next((one for one in asked if one.by == by), asked[0])
             self._hold(output, value, request)

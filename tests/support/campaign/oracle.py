@@ -66,7 +66,7 @@ class Oracle:
             self._judge_exit(failure)
         model.end(lost_since)
         self._unrecorded = lost_since <= self._began
-        self.resuming.ended(crashed=crashed, lost_since=lost_since)
+        self.resuming.ended(crashed=crashed, lost_since=lost_since, began=self._began)
         model.demands = {o: demand for o, demand in model.demands.items() if not demand.met}
         self._units_known = {d: at for d, at in self._units_known.items() if at < lost_since}
         self.alarms = self.readings = self.commands = None
@@ -115,6 +115,8 @@ class Oracle:
             return
         self._verdict.counts["safe values written"] += 1
         self._left_on.pop(output, None)
+        if output in model.wanted and output != story.VALVE:
+            model.demand([output], "the run has made it safe", at_once=True)
         demand, device = model.demands.get(output), self._devices[device_of(output)]
         if demand is not None and before != value:
             in_sight = demand.disturbed is not None and device.has_answered_since(demand.disturbed)
@@ -277,7 +279,9 @@ class Oracle:
     def _hear_interlock_cleared(self, source, details):
         if "clear" not in self.commands.under_way:
             self._verdict.fail("S5", "a latch ends, and nobody asked for that", details["name"])
-        self.model.latches.pop(details["name"], None)
+        latch = self.model.latches.pop(details["name"], None)
+        if latch is not None and latch.since == now():  # before any other task has had its turn
+            self.alarms.excuse(details["name"])
 
     # At every tick
 

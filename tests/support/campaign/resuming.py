@@ -110,8 +110,8 @@ class Resuming:
             self._served += now() - self._serving_since
         self._serving_since = None
 
-    def ended(self, *, crashed, lost_since):
+    def ended(self, *, crashed, lost_since, began):
         self.halted()
         self._asked_at = None
         self._may_repeat += _LOST_BY_A_CRASH if crashed else 0
-        self._place_is_known &= lost_since > max(now() - 0.1, self._stepped_at)
+        self._place_is_known &= lost_since > max(now() - 0.1, self._stepped_at, began)
