@@ -19,8 +19,8 @@ from daq import cli
 from support import commands, warm
 
 _PROCESSES = ("run", "demo", "replay", "simulate", "view")
-_IMPORTS = """daq.runtime.recording.recorder daq.runtime.runs.replay daq.runtime.runs.summary daq.processors.decay
-daq.processors.inversion daq_simulators.bench"""
+_IMPORTS = """daq.runtime.recording.recorder daq.runtime.runs.replay
+daq.runtime.runs.summary daq.processors.decay daq.processors.inversion daq_simulators.bench"""
 _FORKS = sys.platform == "linux"  # macOS's own libraries do not survive a fork
 
 
