@@ -75,7 +75,7 @@ def described(path, value):
         for name in vars(value).get("__annotations__", ()):
             yield from [f"python {path}.{name}"] * (not name.startswith("_"))
     constructed = inspect.isclass(value) and not issubclass(value, (Exception, int, daq.Options))
-    if inspect.isfunction(value) or constructed:
+    if inspect.isfunction(value) or (constructed and value is not daq.Findings):
         given = [p for p in inspect.signature(value).parameters.values() if p.name != "self"]
         for position, one in enumerate(given):
             place = "*" if one.kind == one.KEYWORD_ONLY else position

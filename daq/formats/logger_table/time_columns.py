@@ -193,10 +193,8 @@ def _from_counts(
         seconds, what = np.round((counts - _EXCEL_1970) * 86_400, 3), "a spreadsheet's day numbers"
     else:
         milli = counts[0] > 1e11
-        seconds, what = (
-            counts / (1000 if milli else 1),
-            f"{('milli' if milli else '')}seconds since 1970",
-        )
+        seconds = counts / 1000 if milli else counts
+        what = "milliseconds since 1970" if milli else "seconds since 1970"
     for row in np.flatnonzero(~((seconds > 3e8) & (seconds < 4e9)))[:1]:
         raise InputError(f"{where(row)}: {cells[row]!r} is not a time in {what}.")
     notes.append(f"{where(0)}: the times were read as {what}.")

@@ -65,9 +65,8 @@ def channel_name(text: str, column: int, taken: Container[str], *, exact: bool =
     """A name that is allowed and free. With `exact`, text that can be a name is kept as it is."""
     stem = slug(text)
     stem = stem if stem[:1].isalpha() else f"column_{stem or column}"
-    for name in chain(
-        ([text] if exact else []), [stem], (f"{stem}_{number}" for number in count(2))
-    ):
+    first = [text, stem] if exact else [stem]
+    for name in chain(first, (f"{stem}_{number}" for number in count(2))):
         with contextlib.suppress(ValueError):
             if check_channel_name(name) not in taken:
                 return name

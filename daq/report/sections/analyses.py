@@ -8,7 +8,7 @@ from daq.report.run import ReportedRun
 
 
 def analyses(run: ReportedRun, earlier: Sequence[ReportedRun]) -> Iterator[Section]:
-    """Give the figures and tables of each. One of several runs is stored with each, and shown once."""
+    """Give the figures and tables of each. A result that several runs share is shown once."""
     for name, result in run.results.items():
         if any(other.results.get(name) == result for other in earlier):
             continue
