@@ -106,6 +106,8 @@ class ProcedureRunner:
             log.warning("the procedure is %s, so the outputs stay safe", memory.phase)
         if self.resumes_by_itself:
             self._spawn(self._resume_by_itself())
+        elif memory.phase == "interrupted" and self._script is not None:
+            log.warning("a Python procedure cannot go on: stop this run, and give another `out`")
         elif memory.phase == "interrupted":
             log.warning("waiting for a decision: daq resume goes on, and daq abort does not")
         self._store.save()
@@ -306,6 +308,9 @@ class ProcedureRunner:
         self._ended()
 
     async def _perform(self, step: Step) -> bool:
+        if self.memory.phase != "running":  # a Python procedure has caught its cancellation
+            await self._clock.sleep(1)
+            raise asyncio.CancelledError
         number, self.current = self.memory.step + 1, str(step)
         self._checked.check_step(step, f"step {number}")
         if isinstance(step, Wait | WaitUntil | Scans | Open):  # a set waits for itself

@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 
+import psutil
 import pytest
 
 from support import commands
@@ -65,6 +66,14 @@ def test_a_killed_process_group_leaves_nothing_on_even_with_a_broken_sensor(lab)
         daq("stop", lab.run)
     lab.wait_for_the_guardian_to_end()
     assert len([one for one in lab.told if "was killed" in one["message"]]) == 1
+
+
+def test_the_guardian_outlives_the_killing_of_a_whole_tree_of_processes(lab):
+    with lab.start() as node:
+        lab.wait_until_hot()
+        for process in [*psutil.Process(node.pid).children(recursive=True), node]:
+            process.kill()
+        wait_for(lambda: (lab.plate.heat, lab.plate.fan) == (0, 0), 10)
 
 
 def test_a_node_that_hangs_is_ended_also_by_its_second_guardian(lab):

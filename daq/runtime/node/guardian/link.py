@@ -91,25 +91,23 @@ class GuardianLink:
             self._sending = self._worker.submit(self._send)
 
     def _send(self) -> None:
+        record, lines = self._record, []
         try:
-            if self._process is not None and self._process.poll() is not None:
-                if self.problem is None:
-                    log.warning("the guardian has died, and is started again")
-                self.problem = "The guardian keeps dying, so a crash may leave outputs on."
-                self._let_go()
-            elif self._process is not None:
-                self.problem = None
-            lines = []
             if self._process is None:
                 self._process, self._told, lines = _start(), None, [self._job]
-            record = self._record
+            lines.append(b"" if record is self._told else record)
             assert self._process.stdin is not None
-            self._process.stdin.write(b"\n".join([*lines, b"" if record is self._told else record]))
-            self._process.stdin.write(b"\n")
+            self._process.stdin.write(b"\n".join(lines) + b"\n")
             self._process.stdin.flush()
-            self._told = record
         except OSError as error:
+            if self.problem is None:
+                log.warning("the guardian is gone, and is started again: %s", error)
             self.problem = f"There is no guardian, so a crash may leave outputs on: {error}."
+            self._let_go()
+        else:
+            self._told = record
+            if len(lines) == 1:  # it has lived since the last time
+                self.problem = None
 
     def _hang_up(self) -> None:
         self._send()
@@ -120,21 +118,28 @@ class GuardianLink:
         if process is not None and process.stdin is not None:
             with contextlib.suppress(OSError):
                 process.stdin.close()
-            threading.Thread(target=process.wait, daemon=True).start()  # it may outlive us
 
 
 def _start() -> subprocess.Popen[bytes]:
-    """Outside the node's process group and terminal. It must not hold their output open."""
+    """Outside the node's process group and terminal. It must not hold their output open.
+
+    A go-between starts it and ends, so that it is no descendant of the node either. Editors kill a
+    notebook's kernel with all its descendants.
+    """
+    python = [sys.executable, "-P"]
+    between = "import subprocess, sys; subprocess.Popen(sys.argv[1:], stdin=sys.stdin)"
 
     def start(flags: int = 0) -> subprocess.Popen[bytes]:
-        return subprocess.Popen(
-            [sys.executable, "-P", "-m", "daq.runtime.node.guardian.process"],
+        process = subprocess.Popen(
+            [*python, "-S", "-c", between, *python, "-m", "daq.runtime.node.guardian.process"],
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
             start_new_session=sys.platform != "win32",
             creationflags=flags,
         )
+        threading.Thread(target=process.wait, daemon=True).start()
+        return process
 
     if sys.platform == "win32":
         flags = subprocess.CREATE_NEW_PROCESS_GROUP | subprocess.CREATE_NO_WINDOW

@@ -30,9 +30,15 @@ def _read_lines(lines: queue.SimpleQueue[bytes | None], pipe: int) -> None:
     lines.put(None)
 
 
-def _is_orphan(pid: int) -> bool:
+def _is_gone(pid: int) -> bool:
     """A child that the node has forked keeps the pipe open after the node's death."""
-    return sys.platform != "win32" and os.getppid() != pid
+    if sys.platform == "win32":  # it has no fork, and signal 0 means something else there
+        return False
+    try:
+        os.kill(pid, 0)
+    except OSError:
+        return True
+    return False
 
 
 def _wait(job: dict[str, Any], lines: queue.SimpleQueue[bytes | None]) -> tuple[bytes, bool]:
@@ -42,7 +48,7 @@ def _wait(job: dict[str, Any], lines: queue.SimpleQueue[bytes | None]) -> tuple[
         try:
             line = lines.get(timeout=_TICK)
         except queue.Empty:
-            if _is_orphan(job["pid"]):
+            if _is_gone(job["pid"]):
                 return record, False
             # Counted, not measured: time in which the whole computer stood still is no hang.
             silence += _TICK
