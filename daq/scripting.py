@@ -107,7 +107,9 @@ def import_files(
     said = {"date_order": date_order, "stamps": stamps, "year": year, "decimal": decimal}
     metadata = {"timezone": tz, "operator": operator, "sample": sample, "notes": notes}
     outcomes, skipped = importer.import_files(files, out, name, {**said, "units": units}, metadata)
-    told = [f"{one.file}: {note}" for one in outcomes for note in importer.notes_on(one, tz)]
+    told = [
+        f"{Path(one.file).name}: {note}" for one in outcomes for note in importer.notes_on(one, tz)
+    ]
     _warn([*told, *importer.remarks(outcomes, skipped, tz)], import_files)
     return open_run(out)
 

@@ -60,7 +60,9 @@ def for_python(function: Callable[..., T]) -> Callable[..., T]:
                     continue
                 else:
                     kind = kind_of(parameter.annotation)
-                bound.arguments[name] = _converted(given, kind, name, Path(folder))
+                bound.arguments[name] = _converted(
+                    given, kind, name, Path(folder), keywords.get("decimal")
+                )
             try:
                 result = function(*bound.args, **bound.kwargs)
             except DaqError as error:
@@ -100,7 +102,7 @@ def _with_texts(block: Block, change: Callable[[str], str]) -> Block:
     return change(block) if isinstance(block, str) else block
 
 
-def _converted(value: Any, kind: Any, name: str, folder: Path) -> Any:
+def _converted(value: Any, kind: Any, name: str, folder: Path, decimal: object) -> Any:
     origin, inner = typing.get_origin(kind), typing.get_args(kind)
     if origin is Literal:
         if not isinstance(value, str) or value not in inner:
@@ -109,10 +111,15 @@ def _converted(value: Any, kind: Any, name: str, folder: Path) -> Any:
     if origin is Sequence:
         if isinstance(value, dict):  # {"no2": "0.06ppm"} for NAME=VALUE
             value = [f"{key}={item}" for key, item in value.items()]
-        several = isinstance(value, list | tuple) or getattr(value, "ndim", 0) == 1
-        return [_converted(one, inner[0], name, folder) for one in (value if several else [value])]
+        if isinstance(value, str) and inner[0] is float:
+            raise InputError(f"{name}: give a list of numbers, as in [50, 100], and not text.")
+        several = isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) == 1
+        return [
+            _converted(one, inner[0], name, folder, decimal)
+            for one in (value if several else [value])
+        ]
     if kind is Path:
-        return _path(value, name, folder)
+        return _path(value, name, folder, decimal)
     if kind is str and isinstance(value, datetime.date | datetime.time):
         return value.isoformat()
     if kind is str and type(value).__name__ == "datetime64":  # as in a run's datasets, in UTC
@@ -128,20 +135,18 @@ def _converted(value: Any, kind: Any, name: str, folder: Path) -> Any:
     return kind(value)
 
 
-def _path(value: Any, name: str, folder: Path) -> Path:
+def _path(value: Any, name: str, folder: Path, decimal: object) -> Path:
     pandas, runs = sys.modules.get("pandas"), sys.modules.get("daq.storage.run")
     if runs is not None and isinstance(value, runs.Run):
         return Path(value.path)
-    if pandas is not None and isinstance(value, pandas.Series):
-        value = value.to_frame()
-    if pandas is not None and isinstance(value, pandas.DataFrame):
-        # As a file, it passes through the same reader and the same checks as the command's input.
-        path = folder / f"{name} (DataFrame).csv"
-        while path.exists():
-            path = path.with_stem(f"{path.stem}'")
-        timed = isinstance(value.index, pandas.DatetimeIndex)
-        label = "time" if timed and value.index.name is None else None
-        value.to_csv(path, index=timed or any(value.index.names), index_label=label)
+    if pandas is not None and isinstance(value, pandas.DataFrame | pandas.Series):
+        from daq.analysis.frames import write_frame
+
+        count = len(list(folder.glob(f"{name} (*")))
+        path = folder / (
+            f"{name} (DataFrame {count + 1}).csv" if count else f"{name} (DataFrame).csv"
+        )
+        write_frame(value, path, name, decimal)
         return path
     if not isinstance(value, str | os.PathLike):
         raise InputError(f"{name}: give a path, a run or a DataFrame, not {type(value).__name__}.")

@@ -33,7 +33,7 @@ _ALL = (
     Analysis("exposure", "analyze", "Doses of a semi-volatile compound, by route."),
     Analysis("stats", "ambient", "Means, the 98th percentile and exceedances."),
     Analysis("percentile", "ambient", "From an annual mean to the daily 98th percentile."),
-    Analysis("roadside", "ambient", "Dispersion beside a road, and its emission."),
+    Analysis("roadside", "ambient", "Dispersion of exhaust beside a road."),
     Analysis("tunnel", "ambient", "Vehicles' emission factors from a tunnel."),
     Analysis("apportion", "ambient", "The sources of particles, by chemical mass balance."),
 )

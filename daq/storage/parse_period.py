@@ -4,7 +4,7 @@ import re
 from datetime import datetime, time, timedelta, tzinfo
 
 from daq.core.errors import InputError
-from daq.core.times import SECOND, from_datetime, iso, to_datetime
+from daq.core.times import SECOND, from_datetime, to_datetime
 from daq.core.zones import parse_zone
 from daq.storage.snapshot import Snapshot
 
@@ -44,7 +44,7 @@ def parse_period(
     """The values of --from and --to."""
     first, last = (None if t is None else parse_moment(t, snapshot, now) for t in (start, end))
     if first is not None and last is not None and last <= first:
-        raise InputError(f"the period would end at {iso(last)}, but starts at {iso(first)}.")
+        raise InputError(f"the period would end at {end}, which is not after its start at {start}.")
     return first, last
 
 

@@ -88,7 +88,7 @@ def notes_on(outcome: Outcome, tz: str | None) -> list[str]:
     """Give what the user should know about one file, without its name. `tz` is the user's zone."""
     notes = [note.removeprefix(outcome.file).lstrip(",: ") for note in outcome.notes]
     if outcome.timezone_stated:
-        instead = ", not --tz" if tz else ""
+        instead = ", whatever --tz says" if tz else ""
         notes.insert(0, f"its own zone was used{instead}: {outcome.timezone}.")
     return notes
 
