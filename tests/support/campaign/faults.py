@@ -133,7 +133,7 @@ def heater_left_on_is_no_alarm(real, output):
 @replaces(Intent, "follow_file")
 def edit_ends_a_latch(real, intent, paths, guarded, interlocks):
     """A latch does not survive the renaming or removal of its interlock."""
-    for name in intent.latches.keys() - interlocks.keys():
+    for name in intent.latches.keys() - {*interlocks, memory.IN_DOUBT}:
         del intent.latches[name]
     return real(intent, paths, guarded, interlocks)
 

@@ -98,7 +98,7 @@ class Disk:
         self.delay = _USUAL_DELAY
         self.refusing_since = math.inf
         self.has_refused = False
-        """Whether it is refusing, and a write has been tried."""
+        """Whether it refused the last write."""
         self._faulty_from, self._faulty_until = math.inf, -math.inf
 
     def set(self, fault=None):
@@ -106,13 +106,16 @@ class Disk:
         self._read_only = fault == "read-only"
         self.delay = _SLOW_DELAY if slow else _USUAL_DELAY
         self.refusing_since = min(self.refusing_since, now()) if refusing else math.inf
-        self.has_refused &= refusing
         if not (refusing or slow):
             self._faulty_until = min(self._faulty_until, now())
             return
         if now() > self._faulty_until + _CATCHING_UP:
             self._faulty_from = now()
         self._faulty_until = math.inf
+
+    def is_neglected(self):
+        """Whether it has long been repaired, and the write that it refused is still missing."""
+        return self.has_refused and now() > self._faulty_until + _CATCHING_UP
 
     def lost_since(self, *, crashed):
         """From when on a process that ends now cannot be blamed for what is not on the disk."""

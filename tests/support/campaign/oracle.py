@@ -301,7 +301,10 @@ class Oracle:
             model.end_release(name, "its 10 min are up", until=now())
         why = "an output that was on has left the file, and there is no alarm"
         causes = dict.fromkeys(model.orphans, why)
-        if self._disk.has_refused and self.enforced_since is not None:
+        if self._disk.is_neglected():
+            self._verdict.fail("S5", "a record that the disk refused is not written later")
+        refusing = self._disk.has_refused and self._disk.refusing_since < math.inf
+        if refusing and self.enforced_since is not None:
             causes["cannot be written"] = "the disk refuses the record, and there is no alarm"
         self.alarms.check(causes)
 
