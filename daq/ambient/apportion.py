@@ -54,7 +54,7 @@ class Balance:
 
     @property
     def standard_errors(self) -> Array:
-        """Of the contributions."""
+        """The standard errors of the contributions."""
         return np.asarray(np.sqrt(np.diag(self.covariance)))
 
 

@@ -91,7 +91,7 @@ class Outbox:
         self._db.execute("INSERT INTO message VALUES (?, ?, ?, ?, ?)", *columns)
 
     def progress(self) -> Progress:
-        """As of the last commit."""
+        """How far each stream had got at the last commit."""
         return msgspec.convert(self._db.get("progress", {}), Progress)
 
     def commit(self, items: Sequence[Item], progress: bytes, acknowledged: int) -> int:

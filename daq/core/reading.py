@@ -74,7 +74,7 @@ class Columns:
         self._values: list[Any] = []
         """Row after row."""
         self._flags: dict[int, list[int]] = {}
-        """For the rows that have any."""
+        """The flags of the rows that have any."""
         self.width = sum(width or 1 for _, _, width in self._layout)
         """Values in one reading."""
 

@@ -93,7 +93,7 @@ class ReportedRun(PlottedRun):
 
     @cached_property
     def surveys(self) -> dict[str, Survey]:
-        """By stream."""
+        """The summary of each stream."""
         return {name: self.survey_of(name) for name in self.streams}
 
     @cached_property

@@ -21,7 +21,7 @@ def bounds_name(axis: Axis) -> str:
 
 
 def axis_attributes(axis: Axis) -> dict[str, Any]:
-    """Of an axis."""
+    """The HDF5 attributes of an axis."""
     bounds = {"bounds": bounds_name(axis)} if axis.bounds else {}
     return {"units": axis.units, "long_name": axis.long_name or axis.name, **bounds}
 
@@ -46,6 +46,6 @@ def flag_attributes(channel: Channel) -> dict[str, Any]:
 
 
 def stream_attributes(stream: Stream) -> dict[str, Any]:
-    """Of the group."""
+    """The HDF5 attributes of a stream's group."""
     inputs = {"inputs": " ".join(stream.inputs)} if stream.inputs else {}
     return {**stream.attributes, **inputs}

@@ -33,7 +33,7 @@ class Service:
 
     @property
     def name(self) -> str:
-        """Of the unit or the task."""
+        """The name of the unit or the task."""
         return "-".join(filter(None, ("daq", self.rig_name, self.node)))
 
     @property

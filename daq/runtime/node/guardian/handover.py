@@ -21,7 +21,7 @@ class Handover:
     stopped_by_hand: bool = False
     """Whether `daq safe` has been used since the last run on these instruments."""
     addresses: dict[str, str] = field(default_factory=dict)
-    """Of real instruments."""
+    """Where each real instrument is."""
 
     @classmethod
     def collect(cls, instruments: Sequence[Instrument], had_record: bool) -> "Handover":
