@@ -126,7 +126,7 @@ class Output:
         """The value was not confirmed, so the earlier one holds. It may have been `written`."""
         entry, standing, trouble = before
         if written and self.safe is not None and (entry is None or entry.safe):
-            self.error, standing = None, Standing.DUE
+            self.error, standing, trouble = None, Standing.DUE, self.trouble
             entry = entry or Entry(self.safe, safety("a command failed"), True)
         elif standing is Standing.CONFIRMED and (written or not in_sight):
             standing = Standing.UNKNOWN
@@ -176,7 +176,7 @@ class Output:
             if self.standing is not Standing.UNKNOWN or entry is None:
                 self._since = self._clock.monotonic()
             self.error = None
-            self.intend(Entry(self.safe, origin, True, kept), Standing.DUE)
+            self.intend(Entry(self.safe, origin, True, kept), Standing.DUE, self.trouble)
 
     def _cool_down(self, origin: Origin) -> bool:
         entry, delay = self.entry, self.limits.safe_delay

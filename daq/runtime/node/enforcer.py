@@ -115,7 +115,8 @@ class Enforcer:
         if not values:
             return
         writer, began, was_silent = self._writer, self._clock.monotonic(), self._writer.silence
-        results = await writer.attempt(values, write=write, known=self.driver is not None)
+        known = self.driver is not None and self.line_is_good
+        results = await writer.attempt(values, write=write, known=known)
         if write:
             self._next_attempt = self._clock.monotonic() + micros(PAUSE)
             self._interrupt_at = began + micros(self.instrument.line.timeout + SAFE_WITHIN - 1)

@@ -204,6 +204,8 @@ class Outputs:
         enforcer, until = self.enforcers[output.instrument], self.changes.until
 
         def obstacle() -> DaqError | None:
+            if output.standing is Standing.DUE and origin.source is not Source.PERSON:
+                return NotReadyError(f"{path} must first be confirmed at its safe value.")
             is_step = origin.source in (Source.PROCEDURE, Source.SCHEDULE)
             return self.obstacle(path) or (self._missing_initial(output) if is_step else None)
 

@@ -29,6 +29,26 @@ SWITCHED = (Instrument("gas"), Instrument("relays"), Output(VALVE), Switching())
 LAMP_SCHEDULE = (Instrument("relays"), Output(LAMP), Schedule(LAMP, 1))
 
 FOUND = {
+    "an initial value takes the place of a safe one that is due": Story(
+        (Instrument("oven"), Output(HEATER, 37), Schedule(HEATER, 55)),
+        (
+            Act(33, "kill"),
+            Act(0.15, "lock", "oven"),
+            Act(1, "start anew"),
+            Act(1, "repair", "oven"),
+        ),
+    ),
+    "a command that fails ends an alarm": Story(
+        (Output(FLOW), Instrument("mfc", latency=0.1)),
+        (
+            *(Act(1, "power cycle", FLOW, 7.5), Act(8, "lock", "mfc")),
+            *(Act(1, "set", FLOW, 3.5), Act(0.3, "drop", "mfc")),
+        ),
+    ),
+    "an instrument is swapped while the run ends": Story(
+        (Output(FLOW), Instrument("mfc", "text", pinned=True), Step("set", FLOW, 6), HEATING[1]),
+        (Act(1, "lock", "mfc"), Act(0.05, "stop"), Act(1, "swap", "mfc")),
+    ),
     "two latches starve each other": Story(
         (*MFC, *SWITCHED, Interlock("no_flow", "mfc", "below"), Interlock("no_gas", "gas")),
         (Act(1, "recover"),),
