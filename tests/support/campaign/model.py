@@ -195,6 +195,8 @@ class Model:
     def written(self, request, value):
         """A value that is not safe has reached its instrument."""
         (self.restored.add if request.by == "resume" else self.restored.discard)(request.output)
+        if request.by == "step":  # a ramp goes on after a person's safe value
+            self.may_restore.append(Request(request.output, value, value, "resume", now()))
         if request.withdrawn == math.inf:
             self.demands.pop(request.output, None)
             self.unconfirmed.setdefault(request.output, (value, now()))
