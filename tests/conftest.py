@@ -3,9 +3,9 @@ import contextlib
 import json
 import os
 import shlex
-import signal
 from pathlib import Path
 
+import psutil
 import pytest
 from hypothesis import settings
 from typer.testing import CliRunner
@@ -24,11 +24,17 @@ def pytest_asyncio_loop_factories():
 
 
 def _end_guardians(folder):
-    """They would go on trying ports that the system gives to other tests next."""
-    for path in folder.rglob("guardian.pid"):
-        with contextlib.suppress(OSError, ValueError):
-            os.kill(int(path.read_text()), signal.SIGTERM)
-            path.unlink()
+    """They would go on trying ports that the system gives to other tests next.
+
+    Those of this worker have its own state folder in their environment.
+    """
+    if not any(folder.rglob("outputs.claim")):
+        return
+    for process in psutil.process_iter(["cmdline"]):
+        if "daq.runtime.node.guardian.process" in (process.info["cmdline"] or ()):
+            with contextlib.suppress(psutil.Error):
+                if process.environ().get("XDG_STATE_HOME") == os.environ["XDG_STATE_HOME"]:
+                    process.kill()
 
 
 @pytest.fixture(scope="session", autouse=True)
